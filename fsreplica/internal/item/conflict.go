@@ -1,0 +1,76 @@
+package item
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+const (
+	// CopyMark is in the name of every conflict copy.
+	CopyMark = ".conflict-"
+
+	idDigits     = 8
+	maxCopyBytes = 255
+)
+
+// Ranked returns one version of each live content, deletions aside. The first keeps the name: a
+// directory if there is one, else the highest stamp.
+func (it Item) Ranked() []Version {
+	if len(it.Versions) == 1 && it.Versions[0].Kind != Deletion {
+		return it.Versions
+	}
+	all := slices.Clone(it.Versions)
+	slices.SortFunc(all, outranks)
+	var ranked []Version
+	for _, v := range all {
+		switch {
+		case v.Kind == Deletion || slices.ContainsFunc(ranked, func(r Version) bool { return r.Content == v.Content }):
+		case v.Kind == Directory:
+			ranked = slices.Insert(ranked, 0, v)
+		default:
+			ranked = append(ranked, v)
+		}
+	}
+	return ranked
+}
+
+// Conflicted reports whether the versions need a person. A directory that outlives a deletion does
+// not.
+func (it Item) Conflicted() bool {
+	if len(it.Versions) < 2 {
+		return false
+	}
+	ranked := it.Ranked()
+	return len(ranked) > 1 || len(ranked) == 1 && ranked[0].Kind != Directory && it.Has(Deletion)
+}
+
+// CopyName names the conflict copy of v beside the item called name. Its id grows until the name
+// is not taken.
+func CopyName(name string, v Version, taken func(string) bool) string {
+	stem, ext := name, ""
+	if dot := strings.LastIndexByte(name, '.'); dot > 0 {
+		stem, ext = name[:dot], name[dot:]
+	}
+	digits := v.Hash.String()
+	for n := idDigits; ; n++ {
+		tag := CopyMark + string(v.Author) + "-" + digits[:n]
+		room := maxCopyBytes - len(tag)
+		// An extension can be too long to leave room for a stem.
+		ext := cut(ext, room-min(len(stem), utf8.UTFMax))
+		if copyName := cut(stem, room-len(ext)) + tag + ext; n == len(digits) || !taken(copyName) {
+			return copyName
+		}
+	}
+}
+
+// cut shortens s to at most n bytes, between characters.
+func cut(s string, n int) string {
+	if len(s) <= n {
+		return s
+	}
+	for back := 0; back < utf8.UTFMax-1 && n > 0 && !utf8.RuneStart(s[n]); back++ {
+		n--
+	}
+	return s[:n]
+}

@@ -1,0 +1,86 @@
+package item
+
+import (
+	"slices"
+
+	"episync/vv"
+)
+
+// Replaces picks the versions that an update takes the place of.
+type Replaces func(Version) bool
+
+// Everything is what a resolution replaces.
+func Everything(Version) bool { return true }
+
+// Had picks what a change on disk replaces, given the content that was there before: its equals,
+// and the deletions, unless one of them has yet to remove that content from this disk.
+func (it Item) Had(before Content) Replaces {
+	applied := before.Kind == 0 || it.Holds(before)
+	return func(v Version) bool {
+		if v.Kind == Deletion {
+			return applied
+		}
+		return v.Content == before
+	}
+}
+
+// Update returns the item after the update that wrote v, whose stamp is raised above those of the
+// versions that it replaces.
+func (it Item) Update(v Version, replaces Replaces) Item {
+	kept := make([]Version, 0, len(it.Versions)+1)
+	for _, old := range it.Versions {
+		if replaces(old) {
+			v.Stamp = max(v.Stamp, old.Stamp+1)
+		} else {
+			kept = append(kept, old)
+		}
+	}
+	return Item{IVV: it.IVV.With(v.Dot), Versions: sorted(append(kept, v))}
+}
+
+// Lineage returns the ancestors of a file made from parents. A parent that no peer can have had
+// is no common base, so it is left out: the list then outlasts any number of edits made apart.
+func Lineage(parents []Version, published func(vv.Dot) bool) []Hash {
+	var line []Hash
+	for _, p := range parents {
+		if p.Kind == File && published(p.Dot) && !slices.Contains(line, p.Hash) {
+			line = append(line, p.Hash)
+		}
+	}
+	for depth := range MaxAncestors {
+		for _, p := range parents {
+			if depth < len(p.Ancestors) && !slices.Contains(line, p.Ancestors[depth]) {
+				line = append(line, p.Ancestors[depth])
+			}
+		}
+	}
+	return line[:min(len(line), MaxAncestors)]
+}
+
+// Base returns the newest ancestor that both versions name.
+func Base(a, b Version) (Hash, bool) {
+	for _, h := range a.Ancestors {
+		if slices.Contains(b.Ancestors, h) {
+			return h, true
+		}
+	}
+	return Hash{}, false
+}
+
+// Renumber returns the item with no trace of mark's origin above mark. Each version up there gets
+// the dot that fresh gives for its old one.
+func (it Item) Renumber(mark vv.Dot, fresh func(vv.Dot) vv.Dot) Item {
+	if it.IVV.Get(mark.Origin) <= mark.Seq {
+		return it
+	}
+	// What the renumbered versions replaced stays replaced: the DBVV still covers it.
+	ivv := it.IVV.With(vv.Dot{Origin: mark.Origin})
+	versions := slices.Clone(it.Versions)
+	for i, v := range versions {
+		if v.Dot.Origin == mark.Origin && v.Dot.Seq > mark.Seq {
+			versions[i].Dot = fresh(v.Dot)
+		}
+		ivv = ivv.Join(vv.Vector{versions[i].Dot})
+	}
+	return Item{IVV: ivv, Versions: sorted(versions)}
+}

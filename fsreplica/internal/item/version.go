@@ -1,0 +1,91 @@
+package item
+
+import (
+	"cmp"
+	"encoding/hex"
+	"strings"
+
+	"github.com/zeebo/blake3"
+
+	"episync/tombstone"
+	"episync/vv"
+)
+
+const (
+	MaxVersions     = 4096
+	MaxOrigins      = 1 << 16
+	MaxAncestors    = 12
+	MaxTargetBytes  = 64 << 10
+	MaxAuthorBytes  = 48
+	MaxFileBytes    = 1 << 50
+	MaxRetentionSet = 1024
+)
+
+// Hash is the BLAKE3 hash of a content.
+type Hash [32]byte
+
+// HashOf hashes data.
+func HashOf(data []byte) Hash { return blake3.Sum256(data) }
+
+func (h Hash) String() string { return hex.EncodeToString(h[:]) }
+
+// Kind is what a version puts at its path.
+type Kind uint8
+
+const (
+	File Kind = iota + 1
+	Directory
+	Link
+	Deletion
+	Value // a roster entry
+)
+
+func (k Kind) String() string {
+	return [...]string{"nothing", "file", "directory", "symlink", "deletion", "value"}[k]
+}
+
+// Content is all that decides whether two versions conflict. The zero Content is nothing.
+type Content struct {
+	Kind Kind
+	Hash Hash // of a file's bytes or of a target; zero for a directory; what a deletion removed
+}
+
+// Author is a member's name.
+type Author string
+
+// Valid reports whether a is fit to be part of a file's name on any disk.
+func (a Author) Valid() bool {
+	return a != "" && len(a) <= MaxAuthorBytes && !strings.ContainsFunc(string(a), func(r rune) bool {
+		return !('a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' || r == '_' || r == '-')
+	})
+}
+
+// Version is what one update wrote.
+type Version struct {
+	Dot vv.Dot
+	Content
+	Size      int64
+	Mode      uint16 // a directory's deletion keeps it, in case the directory outlives it
+	MTime     int64
+	Target    string // of a link, or the bytes of a value
+	Author    Author
+	Stamp     int64
+	Ancestors []Hash // newest first
+	Cert      tombstone.Certificate
+}
+
+// ID is the short name by which people pick a version.
+func (v Version) ID() string {
+	switch v.Kind {
+	case Deletion:
+		return "deleted"
+	case Directory:
+		return "directory"
+	}
+	return v.Hash.String()[:idDigits]
+}
+
+// outranks orders versions by Thomas's write rule, the winner first.
+func outranks(a, b Version) int {
+	return cmp.Or(cmp.Compare(b.Stamp, a.Stamp), b.Dot.Compare(a.Dot))
+}
