@@ -14,7 +14,8 @@ import (
 const (
 	omitTime = unix.UTIME_OMIT
 	// passThrough opens a directory on the way, needing no right to list it.
-	passThrough = unix.O_PATH
+	passThrough  = unix.O_PATH
+	reportsHoles = true
 )
 
 // hasOpenat2 is false before Linux 5.6, and in sandboxes that filter the call.

@@ -10,7 +10,6 @@ package disk
 import (
 	"errors"
 	"io/fs"
-	"strings"
 )
 
 // Kind is the type of a directory entry.
@@ -70,36 +69,6 @@ func fail(op string, err error) error {
 		return &opError{op, cause, err}
 	}
 	return &opError{op: op, cause: err}
-}
-
-// nameError says why a name is refused. It matches fs.ErrInvalid.
-type nameError string
-
-func (e nameError) Error() string { return string(e) }
-func (e nameError) Unwrap() error { return fs.ErrInvalid }
-
-// checkNames refuses whatever is not exactly one path component.
-func checkNames(op string, names ...string) error {
-	for _, name := range names {
-		if name == "" || name == "." || name == ".." ||
-			strings.IndexByte(name, '/') >= 0 || strings.IndexByte(name, 0) >= 0 {
-			return fail(op, nameError("invalid name"))
-		}
-		if err := forbidden(name); err != nil {
-			return fail(op, err)
-		}
-	}
-	return nil
-}
-
-// checkPath is checkNames for each component of a slash-separated path.
-func checkPath(op, rel string) error {
-	for name := range strings.SplitSeq(rel, "/") {
-		if err := checkNames(op, name); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // Ensure opens the directory name, making it first if it is absent.

@@ -29,9 +29,6 @@ func retryValue[T any](call func() (T, error)) (T, error) {
 // bare has nothing to strip: error numbers carry no path.
 func bare(err error) error { return err }
 
-// forbidden leaves it to the filesystem to refuse a name.
-func forbidden(string) error { return nil }
-
 // sentinel gives this package's word for a system error, or nil.
 func sentinel(err error) error {
 	switch err {

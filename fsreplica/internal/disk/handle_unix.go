@@ -141,6 +141,9 @@ func (h *Handle) NextData(offset, size int64) (start, end int64) {
 	if offset >= size {
 		return size, size
 	}
+	if !reportsHoles {
+		return offset, size
+	}
 	start, err := unix.Seek(h.fd(), offset, unix.SEEK_DATA)
 	switch {
 	case err == unix.ENXIO, err == nil && start >= size:
