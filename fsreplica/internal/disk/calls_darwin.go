@@ -8,8 +8,7 @@ import (
 )
 
 const (
-	omitTime    = -2 // UTIME_OMIT, which x/sys lacks here
-	passThrough = 0  // older versions have no O_SEARCH
+	passThrough = 0 // older versions have no O_SEARCH
 	// reportsHoles is false because SEEK_DATA can pass over data on macOS,
 	// which would then be read as zeros.
 	reportsHoles = false

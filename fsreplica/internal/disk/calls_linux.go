@@ -12,7 +12,6 @@ import (
 )
 
 const (
-	omitTime = unix.UTIME_OMIT
 	// passThrough opens a directory on the way, needing no right to list it.
 	passThrough  = unix.O_PATH
 	reportsHoles = true
@@ -100,7 +99,7 @@ func chmodPinned(dir int, name string, bits uint32) error {
 
 // setFileMTime is futimens: utimensat with a null path, which x/sys cannot pass.
 func setFileMTime(fd int, ns int64) error {
-	times := onlyMTime(ns)
+	times := fileTimes(ns)
 	_, _, errno := unix.Syscall6(unix.SYS_UTIMENSAT, uintptr(fd), 0, uintptr(unsafe.Pointer(&times)), 0, 0, 0)
 	if errno != 0 {
 		return errno

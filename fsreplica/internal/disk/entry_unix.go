@@ -77,7 +77,7 @@ func (d *Dir) Chmod(name string, mode uint16) error {
 // SetMTime sets the modification time; for a link, that of the link itself.
 func (d *Dir) SetMTime(name string, ns int64) error {
 	return d.change("set time", name, func() error {
-		times := onlyMTime(ns)
+		times := fileTimes(ns)
 		return unix.UtimesNanoAt(d.fd(), name, times[:], unix.AT_SYMLINK_NOFOLLOW)
 	})
 }

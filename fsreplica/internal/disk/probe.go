@@ -84,6 +84,7 @@ func probeLinks(scratch *Dir) (bool, error) {
 func probeFolds(scratch *Dir) (bool, error) {
 	byCase, err := sameName(scratch, probeASCII, probeASCIIUpper)
 	if byCase || err != nil {
+		scratch.Remove(probeComposed) // a killed probe may have left it
 		return byCase, err
 	}
 	return sameName(scratch, probeComposed, probeDecomposed)

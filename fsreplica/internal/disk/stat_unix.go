@@ -4,6 +4,7 @@ package disk
 
 import (
 	"math"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -71,7 +72,8 @@ func nanoseconds(t unix.Timespec) int64 {
 	return min(max(sec, -limit), limit)*1e9 + nsec
 }
 
-// onlyMTime is the argument of utimensat that leaves the access time alone.
-func onlyMTime(ns int64) [2]unix.Timespec {
-	return [2]unix.Timespec{{Nsec: omitTime}, unix.NsecToTimespec(ns)}
+// fileTimes is the argument of utimensat. It sets the access time too, since
+// FUSE drivers such as exFAT's silently ignore a call that omits it.
+func fileTimes(mtime int64) [2]unix.Timespec {
+	return [2]unix.Timespec{unix.NsecToTimespec(time.Now().UnixNano()), unix.NsecToTimespec(mtime)}
 }
