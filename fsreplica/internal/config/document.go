@@ -22,6 +22,9 @@ func parseDocument(text string) (*document, error) {
 		if !utf8.ValidString(line) {
 			return nil, problem.New(problem.Usage, "save the file as UTF-8", "line %d: %.80q is not UTF-8", i+1, line)
 		}
+		if strings.ContainsFunc(line, func(r rune) bool { return r < ' ' && r != '\t' || r == 0x7f }) {
+			return nil, problem.New(problem.Usage, "type that line again", "line %d: %.80q holds a control character", i+1, line)
+		}
 	}
 	var doc document
 	var err error

@@ -70,7 +70,7 @@ func readGreeting(r io.Reader, identity string) error {
 	case !f.is(greetingFrame, 3) || string(f.fields[0]) != magic:
 		return problem.New(problem.Failed, hint, "%v", errMalformed)
 	case string(f.fields[2]) != identity:
-		// A copied replica still points to the original's socket.
+		// A copy made with hard links shares the original's socket.
 		return ErrNoServer
 	case string(f.fields[1]) != version:
 		return problem.New(problem.Failed, hint,

@@ -22,8 +22,8 @@ func dial(ctx context.Context, metaDir string) (conn net.Conn, identity string, 
 	if identity, err = identify(metaDir); err != nil {
 		return nil, "", explainDial(metaDir, err)
 	}
-	dir := readPointer(metaDir)
-	if dir == "" {
+	dir, ok := readPointer(metaDir, identity)
+	if !ok {
 		dir = filepath.Join(metaDir, homeName)
 	}
 	path := filepath.Join(dir, socketName)

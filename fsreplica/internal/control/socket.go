@@ -40,8 +40,7 @@ func openSocket(metaDir string) (*socket, error) {
 	if s.identity, err = identify(metaDir); err != nil {
 		return nil, err
 	}
-	// In a copied replica the pointer leads to the original's live socket.
-	if dir := readPointer(metaDir); strings.HasPrefix(filepath.Base(dir), s.prefix()) && trusted(dir, metaDir) {
+	if dir, ok := readPointer(metaDir, s.identity); ok && trusted(dir, metaDir) {
 		removeSocket(dir)
 	}
 	s.removeFromMetaDir()
@@ -50,7 +49,7 @@ func openSocket(metaDir string) (*socket, error) {
 		return s, nil
 	}
 	for _, temp := range tempDirs() {
-		s.outside = filepath.Join(temp, s.prefix()+rand.Text()[:10])
+		s.outside = filepath.Join(temp, outsidePrefix(s.identity)+rand.Text()[:10])
 		if s.listener, err = bind(s.outside); err == nil {
 			break
 		}
@@ -65,9 +64,9 @@ func openSocket(metaDir string) (*socket, error) {
 	return s, nil
 }
 
-// prefix starts the name of this replica's directories outside metaDir.
-func (s *socket) prefix() string {
-	sum := sha256.Sum256([]byte(s.identity))
+// outsidePrefix starts the name of a replica's directories outside metaDir.
+func outsidePrefix(identity string) string {
+	sum := sha256.Sum256([]byte(identity))
 	return fmt.Sprintf("episync-%x-", sum[:6])
 }
 
@@ -113,8 +112,10 @@ func removeSocket(dir string) {
 	os.Remove(dir)
 }
 
-// readPointer returns "" if there is no pointer.
-func readPointer(metaDir string) string {
-	dir, _ := os.ReadFile(filepath.Join(metaDir, pointerName))
-	return string(dir)
+// readPointer disregards a pointer that came with a copy of another replica:
+// that socket may be live, and is not ours to call or remove.
+func readPointer(metaDir, identity string) (dir string, ok bool) {
+	raw, _ := os.ReadFile(filepath.Join(metaDir, pointerName))
+	dir = string(raw)
+	return dir, strings.HasPrefix(filepath.Base(dir), outsidePrefix(identity))
 }

@@ -15,6 +15,7 @@ type pattern struct {
 	anchored bool // it is matched against the path, not just the name
 
 	prefix    string             // every match starts with this
+	infix     string             // and contains this
 	suffix    string             // every match's name ends with this
 	wholeName bool               // and holds nothing else
 	literal   bool               // prefix is the whole pattern
@@ -60,6 +61,11 @@ func compile(line string) (*pattern, error) {
 		return &p, nil
 	}
 
+	p.infix = strings.TrimLeft(body[special:], "*/")
+	if end := strings.IndexAny(p.infix, `*?[\/`); end >= 0 {
+		p.infix = p.infix[:end]
+	}
+
 	// The library also tries a path's ancestors, unless the pattern is negated.
 	// It strips one CR, which must not be the pattern's own.
 	p.glob = gitignore.New("")
@@ -97,5 +103,5 @@ func (p *pattern) matches(path, name string, isDir bool) bool {
 	case p.glob == nil:
 		return len(name) >= len(p.prefix)+len(p.suffix)
 	}
-	return p.glob.MatchDetail(path).Matched
+	return strings.Contains(path, p.infix) && p.glob.MatchDetail(path).Matched
 }

@@ -56,13 +56,15 @@ func (e encoding) decode(raw []byte) (string, error) {
 
 // guess finds the encoding of unmarked text that holds NUL bytes. Almost any
 // bytes are valid UTF-16, so it asks for evidence: mostly ASCII, or else a line
-// break in bytes that cannot be UTF-8.
+// break in bytes that cannot be UTF-8 text.
 func guess(raw []byte) (best encoding, ok bool) {
 	start, _, _ := bytes.Cut(raw, []byte{0})
 	if endsNarrowLine(start[:bytes.IndexByte(start, '\n')+1]) {
 		return encoding{}, false
 	}
-	most, narrow := 0, utf8.Valid(raw)
+	// Cyrillic and Greek in UTF-16 are valid UTF-8, but full of control bytes.
+	narrow := utf8.Valid(raw) && !bytes.ContainsFunc(raw, func(r rune) bool { return 0 < r && r < '\t' })
+	most := 0
 	for _, e := range wideEncodings {
 		ascii, breaks, possible := e.survey(raw)
 		likely := 2*ascii > len(raw)/e.width || breaks > 0 && !narrow
