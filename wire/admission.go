@@ -24,7 +24,7 @@ type Admission struct {
 // Admit signs an admission of member that is good for this folder only.
 func (id Identity) Admit(folder, member Key) Admission {
 	a := Admission{Inviter: id.key, Member: member}
-	a.Signature = ed25519.Sign(*id.private, a.statement(folder))
+	a.Signature = ed25519.Sign(id.private(), a.statement(folder))
 	return a
 }
 

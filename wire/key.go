@@ -35,8 +35,8 @@ func (k *Key) UnmarshalText(text []byte) error {
 // copied and used from any goroutine.
 type Identity struct {
 	key Key
-	// Behind a pointer, so that printing an Identity shows no secret.
-	private     *ed25519.PrivateKey
+	// Behind a func, since fmt follows a pointer and would print the secret.
+	private     func() ed25519.PrivateKey
 	certificate func() (tls.Certificate, error)
 }
 
@@ -45,7 +45,7 @@ func NewIdentity(seed [32]byte) Identity {
 	private := ed25519.NewKeyFromSeed(seed[:])
 	return Identity{
 		key:         Key(private.Public().(ed25519.PublicKey)),
-		private:     &private,
+		private:     func() ed25519.PrivateKey { return private },
 		certificate: sync.OnceValues(func() (tls.Certificate, error) { return selfSign(private) }),
 	}
 }

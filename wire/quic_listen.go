@@ -62,7 +62,7 @@ func (quicNetwork) Listen(addr string, self Identity) (Listener, error) {
 // connections are gone. It differs by address, or one socket could be made to
 // reveal the tokens that reset another's connections (RFC 9000, section 21.11).
 func (id Identity) resetKey(addr string) *quic.StatelessResetKey {
-	mac := hmac.New(sha256.New, id.private.Seed())
+	mac := hmac.New(sha256.New, id.private().Seed())
 	mac.Write([]byte("episync stateless reset 1\x00" + addr))
 	return (*quic.StatelessResetKey)(mac.Sum(nil))
 }
