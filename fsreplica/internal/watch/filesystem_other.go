@@ -1,0 +1,5 @@
+//go:build !linux && !darwin && !windows
+
+package watch
+
+func checkFilesystem(string) error { return nil }

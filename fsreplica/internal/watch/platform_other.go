@@ -1,0 +1,28 @@
+//go:build !linux
+
+package watch
+
+import (
+	"os"
+	"syscall"
+)
+
+// eventsAreOrdered says that all watches share one queue, as Barrier needs.
+const eventsAreOrdered = false
+
+// identify fails unless dir is a directory, and no symlink to one. Only inotify
+// shares a watch between names, so no identity is needed here.
+func identify(dir string) (identity, error) {
+	info, err := os.Lstat(dir)
+	if err == nil && !info.IsDir() {
+		err = syscall.ENOTDIR
+	}
+	return identity{}, err
+}
+
+// mountTable does nothing here, where no Barrier relies on it.
+type mountTable struct{}
+
+func openMountTable(string) *mountTable { return nil }
+func (*mountTable) changed() bool       { return false }
+func (*mountTable) close()              {}
