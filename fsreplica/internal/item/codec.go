@@ -2,6 +2,7 @@ package item
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -29,7 +30,18 @@ func (v Version) Pack(w *pack.Writer) {
 	w.String(string(v.Author))
 	w.Int(v.Stamp)
 	w.Uint(uint64(v.Mode))
-	switch v.Kind {
+	described := v.Kind
+	if v.Kind == Deletion {
+		described = v.Was
+		w.Uint(uint64(v.Was))
+		w.Int(v.Cert.Deleted - v.Stamp)
+		w.Int(v.Cert.Activated - v.Stamp)
+		w.Len(len(v.Cert.Sites))
+		for _, site := range v.Cert.Sites {
+			w.String(string(site))
+		}
+	}
+	switch described {
 	case File:
 		w.Raw(v.Hash[:])
 		w.Uint(uint64(v.Size))
@@ -40,14 +52,6 @@ func (v Version) Pack(w *pack.Writer) {
 		}
 	case Link, Value:
 		w.String(v.Target)
-	case Deletion:
-		w.Raw(v.Hash[:])
-		w.Int(v.Cert.Deleted - v.Stamp)
-		w.Int(v.Cert.Activated - v.Stamp)
-		w.Len(len(v.Cert.Sites))
-		for _, site := range v.Cert.Sites {
-			w.String(string(site))
-		}
 	}
 }
 
@@ -55,7 +59,7 @@ func (v Version) Pack(w *pack.Writer) {
 func Unpack(r *pack.Reader) Item {
 	it := Item{IVV: r.Vector(MaxOrigins)}
 	var last vv.Dot
-	for range r.Len(MaxVersions) {
+	for range r.Len(math.MaxInt32) {
 		entry := r.Len(MaxOrigins)
 		if entry >= len(it.IVV) {
 			r.Require(false)
@@ -66,6 +70,9 @@ func Unpack(r *pack.Reader) Item {
 		r.Require(last.Compare(dot) < 0)
 		v := UnpackVersion(r)
 		v.Dot, last = dot, dot
+		if r.Failed() {
+			break
+		}
 		it.Versions = append(it.Versions, v)
 	}
 	return it
@@ -78,7 +85,19 @@ func UnpackVersion(r *pack.Reader) (v Version) {
 	v.Stamp = r.Int()
 	v.Mode = uint16(r.Uint(0o777))
 	r.Require(v.Kind != 0 && v.Author.Valid())
-	switch v.Kind {
+	described := v.Kind
+	if v.Kind == Deletion {
+		v.Was = Kind(r.Uint(uint64(Link)))
+		described = v.Was
+		v.Cert.Deleted = v.Stamp + r.Int()
+		v.Cert.Activated = v.Stamp + r.Int()
+		for range r.Len(MaxRetentionSet) {
+			site := r.String(MaxAuthorBytes)
+			r.Require(Author(site).Valid())
+			v.Cert.Sites = append(v.Cert.Sites, tombstone.Site(site))
+		}
+	}
+	switch described {
 	case File:
 		r.Raw(v.Hash[:])
 		v.Size = int64(r.Uint(MaxFileBytes))
@@ -91,16 +110,7 @@ func UnpackVersion(r *pack.Reader) (v Version) {
 	case Link, Value:
 		v.Target = r.String(MaxTargetBytes)
 		v.Hash, v.Size = HashOf([]byte(v.Target)), int64(len(v.Target))
-		r.Require(v.Kind == Value || v.Target != "" && strings.IndexByte(v.Target, 0) < 0)
-	case Deletion:
-		r.Raw(v.Hash[:])
-		v.Cert.Deleted = v.Stamp + r.Int()
-		v.Cert.Activated = v.Stamp + r.Int()
-		for range r.Len(MaxRetentionSet) {
-			site := r.String(MaxAuthorBytes)
-			r.Require(Author(site).Valid())
-			v.Cert.Sites = append(v.Cert.Sites, tombstone.Site(site))
-		}
+		r.Require(described == Value || v.Target != "" && strings.IndexByte(v.Target, 0) < 0)
 	}
 	return v
 }
@@ -123,13 +133,13 @@ func (e Entry) Append(b []byte) []byte {
 func ParseEntry(frame []byte) (Entry, error) {
 	r := pack.NewReader(frame)
 	e := Entry{Path: Path(r.String(MaxPathBytes)), Item: Unpack(r)}
-	r.Require(!e.Absent())
-	check := e.Path.Check
-	if e.Path.IsRoster() && e.Has(Value) {
+	r.Require(!e.Absent() && len(e.Versions) <= MaxVersions)
+	check, roster := e.Path.Check, e.Path.IsRoster() && e.Has(Value)
+	if roster {
 		check = e.Path.checkRoster
 	}
 	for _, v := range e.Versions {
-		r.Require((v.Kind == Value) == e.Has(Value) && (v.Kind != Value || e.Path.IsRoster()))
+		r.Require((v.Kind == Value) == roster)
 	}
 	err := r.End()
 	if err == nil {

@@ -3,6 +3,7 @@ package item
 import (
 	"cmp"
 	"encoding/hex"
+	"slices"
 	"strings"
 
 	"github.com/zeebo/blake3"
@@ -64,8 +65,11 @@ func (a Author) Valid() bool {
 type Version struct {
 	Dot vv.Dot
 	Content
+	// Was is the kind that a deletion removed. The deletion describes it in the fields below, so
+	// that it can be restored.
+	Was       Kind
 	Size      int64
-	Mode      uint16 // a directory's deletion keeps it, in case the directory outlives it
+	Mode      uint16
 	MTime     int64
 	Target    string // of a link, or the bytes of a value
 	Author    Author
@@ -84,6 +88,14 @@ func (v Version) ID() string {
 	}
 	return v.Hash.String()[:idDigits]
 }
+
+// Revived returns the version that a deletion removed, with no dot.
+func (v Version) Revived() Version {
+	return Version{Content: Content{Kind: v.Was, Hash: v.Hash}, Size: v.Size, Mode: v.Mode, MTime: v.MTime, Target: v.Target}
+}
+
+// Names reports whether hash is v's own or an ancestor's.
+func (v Version) Names(hash Hash) bool { return v.Hash == hash || slices.Contains(v.Ancestors, hash) }
 
 // outranks orders versions by Thomas's write rule, the winner first.
 func outranks(a, b Version) int {

@@ -48,6 +48,9 @@ func (r *Reader) Require(ok bool) {
 	}
 }
 
+// Failed reports whether there has been a fault.
+func (r *Reader) Failed() bool { return r.failed }
+
 // Uint reads a number of at most limit.
 func (r *Reader) Uint(limit uint64) uint64 {
 	n, size := binary.Uvarint(r.rest)

@@ -1,0 +1,96 @@
+package catalog
+
+import (
+	"iter"
+	"strings"
+
+	"episync/fsreplica/internal/item"
+)
+
+// Pending is a path where the disk may not show the catalog.
+type Pending struct {
+	Path   Path
+	Reason string // empty until an install has tried
+}
+
+// Pend makes a path pending, or changes the reason.
+func (tx *Tx) Pend(path Path, reason string) {
+	key := []byte(Key(path))
+	// The leading byte keeps an empty reason apart from a missing key.
+	if value := "." + reason; string(tx.bucket(pendingBucket).Get(key)) != value {
+		tx.put(pendingBucket, key, []byte(value))
+	}
+}
+
+// Recheck makes a path pending unless the disk plainly shows it already.
+func (tx *Tx) Recheck(path Path) {
+	if !tx.Get(path).settled() {
+		tx.Pend(path, "")
+	}
+}
+
+// Settle takes a path off the pending list.
+func (tx *Tx) Settle(path Path) {
+	tx.delete(pendingBucket, []byte(Key(path)))
+	tx.woken = item.Root
+}
+
+// IsPending reports whether path is on the pending list.
+func (tx *Tx) IsPending(path Path) bool { return tx.has(pendingBucket, []byte(Key(path))) }
+
+// AnyPending reports whether the pending list has a path.
+func (tx *Tx) AnyPending() bool {
+	first, _ := tx.bucket(pendingBucket).Cursor().First()
+	return first != nil
+}
+
+// Pending yields the pending paths past after, in the order of Key or against it. The root stands
+// for the start.
+func (tx *Tx) Pending(after Path, backwards bool) iter.Seq[Pending] {
+	return func(yield func(Pending) bool) {
+		cursor := tx.bucket(pendingBucket).Cursor()
+		step := cursor.Next
+		key, value := cursor.Seek([]byte(Key(after) + "\x00"))
+		if backwards {
+			step = cursor.Prev
+			if key, _ = cursor.Seek([]byte(Key(after))); key == nil || after == item.Root {
+				key, value = cursor.Last()
+			} else {
+				key, value = cursor.Prev()
+			}
+		}
+		for key != nil && yield(Pending{pathOf(key), strings.TrimPrefix(string(value), ".")}) {
+			key, value = step()
+		}
+	}
+}
+
+// wake makes pending every path whose place on disk can depend on the change from old to row.
+func (tx *Tx) wake(old, row Row) {
+	if row.Path.IsRoster() {
+		return
+	}
+	if (!old.View().SameVersions(row.View()) || old.Record.Gone != row.Record.Gone) && !row.settled() {
+		tx.Pend(row.Path, "")
+	}
+	if old.Occupies() == row.Occupies() && old.Record.Exists() == row.Record.Exists() {
+		return
+	}
+	// A directory with no version of its own comes and goes with its contents.
+	if dir := row.Path.Dir(); dir != tx.woken {
+		for up := dir; up != item.Root && !tx.Get(up).View().Has(item.Directory); up = up.Dir() {
+			tx.Pend(up, "")
+		}
+		tx.woken = dir
+	}
+	// A real item takes a name from a conflict copy, and gives it back.
+	if old.Occupies() != row.Occupies() && strings.Contains(row.Path.Name(), item.CopyMark) {
+		var neighbours []Path
+		for key := range tx.scan(markBucket, []byte(string(Conflicted)+Key(row.Path.Sibling(""))), nil) {
+			neighbours = append(neighbours, pathOf(key[1:]))
+		}
+		for _, path := range neighbours {
+			tx.Pend(path, "")
+		}
+	}
+}

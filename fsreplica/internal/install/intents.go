@@ -1,0 +1,68 @@
+package install
+
+import (
+	"fmt"
+	"math"
+
+	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/pack"
+)
+
+const (
+	intendsStored = 1 << iota
+	intendsDiscard
+	intendsRepair
+)
+
+// encodeIntents stores what Settle needs of each step. The old record is still in the catalog.
+func encodeIntents(steps []step) []byte {
+	w := make(pack.Writer, 0, 100*len(steps))
+	w.Len(len(steps))
+	for _, s := range steps {
+		var flags uint64
+		for bit, set := range [...]bool{s.slot.stored, s.discard, s.repairs} {
+			if set {
+				flags |= 1 << bit
+			}
+		}
+		w.Uint(flags)
+		w.String(string(s.path))
+		w.String(s.of())
+		w.Len(s.slot.lane)
+		w.String(s.slot.name)
+		w.Uint(uint64(s.new.Kind))
+		w.Raw(s.new.Hash[:])
+		w.Uint(uint64(s.new.Mode))
+	}
+	return w
+}
+
+func (in *Installer) decodeIntents(tx *catalog.Tx, intents []byte) ([]step, error) {
+	r := pack.NewReader(intents)
+	var steps []step
+	for range r.Len(math.MaxInt32) {
+		flags := r.Uint(2*intendsRepair - 1)
+		s := step{path: item.Path(r.String(len(intents))), discard: flags&intendsDiscard != 0, repairs: flags&intendsRepair != 0}
+		if s.owner = s.path; r.Failed() {
+			break
+		}
+		if of := r.String(item.MaxNameBytes); of != "" {
+			s.owner = s.path.Sibling(of)
+		}
+		s.slot.lane = int(r.Uint(lanes - 1))
+		s.slot.name, s.slot.dir = r.String(len(intents)), in.staging.lanes[s.slot.lane]
+		if s.slot.stored = flags&intendsStored != 0; s.slot.stored {
+			s.slot.dir = in.Tree.Store.Dir
+		}
+		s.new.Kind = item.Kind(r.Uint(uint64(item.Link)))
+		r.Raw(s.new.Hash[:])
+		s.new.Mode = uint16(r.Uint(0o777))
+		s.old = tx.Get(s.path).Record
+		steps = append(steps, s)
+	}
+	if err := r.End(); err != nil {
+		return nil, fmt.Errorf("%w: its intents: %v", catalog.ErrDamaged, err)
+	}
+	return steps, nil
+}

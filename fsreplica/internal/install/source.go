@@ -1,0 +1,33 @@
+package install
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"episync/wire"
+)
+
+// ErrMissing reports a content that a source does not have. The source is still usable.
+var ErrMissing = errors.New("no peer that was reached has its content")
+
+// Source gives contents by hash. It is safe for concurrent use.
+type Source interface {
+	// Contents asks for several contents at once.
+	Contents(ctx context.Context, wants []wire.Want) (Contents, error)
+	// Delta writes one content to sink, taking what it can from basis.
+	Delta(ctx context.Context, want wire.Want, basis io.ReaderAt, basisSize int64, sink io.Writer) error
+}
+
+// Contents delivers the wanted contents in order.
+type Contents interface {
+	Next(sink Sink) error
+	Close()
+}
+
+// Sink takes a content's bytes. It fails only if it is given more than was wanted.
+type Sink interface {
+	io.Writer
+	// Skip stands for n zero bytes.
+	Skip(n int64) error
+}

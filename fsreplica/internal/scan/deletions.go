@@ -1,0 +1,184 @@
+package scan
+
+import (
+	"fmt"
+	"slices"
+
+	"episync/fsreplica/internal/api"
+	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/disk"
+	"episync/fsreplica/internal/ignore"
+	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/protocol"
+	"episync/fsreplica/internal/tree"
+	"episync/vv"
+)
+
+// missing is a Gone row.
+type missing struct {
+	path      item.Path
+	content   item.Content
+	copied    bool // a conflict copy
+	counts    bool // against the brake: a live file that has not moved
+	moved     bool
+	held, was bool // held now, and before
+}
+
+// Deletions turns what scans found Gone into updates, except what the brake holds. With confirm it
+// holds nothing.
+func (s *Scanner) Deletions(author protocol.Author, confirm bool, notify api.Notify) error {
+	var gone []missing
+	var meta catalog.Meta
+	err := s.Tree.Catalog.View(func(tx *catalog.Tx) error {
+		meta, gone = *tx.Meta(), s.survey(tx)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	now, recorded := author.Now(), meta.Counts.Recorded-s.added
+	s.since, s.added = vv.Dot{}, 0
+	earlier := recent(meta.Deleted, now)
+	if confirm {
+		earlier = nil
+	}
+	var counted, freed int64
+	for _, g := range gone {
+		if g.counts {
+			counted++
+		}
+	}
+	hold(gone, !confirm && brakes(s.Tree.Settings().Deletes, earlier, counted, recorded), confirm)
+	gone = slices.DeleteFunc(gone, func(g missing) bool { return g.held && g.was })
+	if gone = s.stillGone(gone, confirm); len(gone) == 0 {
+		return nil
+	}
+	var dirs []string
+	for _, g := range gone {
+		if dirs = append(dirs, string(g.path.Dir())); g.counts && !g.held && !confirm {
+			freed++
+		}
+	}
+	if err := disk.Flush(s.Tree.Root, nil, slices.Compact(dirs)); err != nil {
+		return fmt.Errorf("flush the scanned directories: %w", err)
+	}
+	if freed > 0 {
+		earlier = noted(earlier, freed, recorded, now)
+	}
+	// Deepest first, and conflict copies after their items, whose fate decides theirs.
+	slices.Reverse(gone)
+	slices.SortStableFunc(gone, func(a, b missing) int { return rank(a) - rank(b) })
+	for batch := range slices.Chunk(gone, batchFindings) {
+		err := s.Tree.Catalog.Update(func(tx *catalog.Tx) error {
+			tx.Meta().Deleted = earlier
+			for _, g := range batch {
+				remove(tx, author, g)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		for _, g := range batch {
+			if !g.held {
+				notify(api.Event{Kind: api.Changed, Path: string(g.path), Text: "deleted"})
+			}
+		}
+	}
+	return nil
+}
+
+func rank(g missing) int {
+	switch {
+	case g.held:
+		return 0
+	case g.copied:
+		return 2
+	}
+	return 1
+}
+
+// survey lists the Gone rows. Each new file with the same hash proves one move.
+func (s *Scanner) survey(tx *catalog.Tx) (gone []missing) {
+	arrived := map[item.Content]int{}
+	for row := range tx.Marked(catalog.Gone) {
+		r := row.Record
+		counts := r.Kind != item.Directory && r.Of == "" && row.View().Lives()
+		gone = append(gone, missing{path: row.Path, content: r.Content, copied: r.Of != "", counts: counts, was: r.Held})
+		arrived[r.Content] = 0
+	}
+	if len(gone) == 0 || s.since.Origin == 0 {
+		return gone
+	}
+	for row := range tx.Log(s.since) {
+		if n, wanted := arrived[row.Record.Content]; wanted && row.Record.Present() {
+			arrived[row.Record.Content] = n + 1
+		}
+	}
+	for i, g := range gone {
+		if g.counts && arrived[g.content] > 0 {
+			arrived[g.content]--
+			gone[i].counts, gone[i].moved = false, true
+		}
+	}
+	return gone
+}
+
+// hold marks what stays held. A hold lasts until it is confirmed, and takes with it the directories
+// above, and their ignore files.
+func hold(gone []missing, braking, confirm bool) {
+	above := map[item.Path]bool{}
+	for i, g := range gone {
+		if gone[i].held = !confirm && !g.moved && (g.was || braking); gone[i].held && g.content.Kind != item.Directory {
+			for dir := g.path.Dir(); dir != item.Root && !above[dir]; dir = dir.Dir() {
+				above[dir] = true
+			}
+		}
+	}
+	for i, g := range gone {
+		if above[g.path] || g.path.Name() == ignore.FileName && above[g.path.Dir()] && !g.moved {
+			gone[i].held = true
+		}
+	}
+}
+
+// stillGone leaves out what has come back since it was missed, as a file does while an editor saves.
+func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
+	if s.Tree.Traits.Folds {
+		return gone // another spelling would answer
+	}
+	cursor := s.Tree.Cursor()
+	defer cursor.Close()
+	return slices.DeleteFunc(gone, func(g missing) bool {
+		if g.held {
+			return false
+		}
+		stat, err := cursor.Stat(g.path)
+		bareMountPoint := confirm && g.was && g.content.Kind == item.Directory && stat.Kind == disk.Directory
+		return err != nil || tree.KindOf(stat) != 0 && !bareMountPoint
+	})
+}
+
+func remove(tx *catalog.Tx, author protocol.Author, g missing) {
+	switch {
+	case g.held:
+		tx.Edit(g.path, func(row *catalog.Row) { row.Record.Held = true })
+		return
+	case g.copied:
+		dismissCopy(tx, author, tx.Get(g.path))
+		return
+	}
+	tx.Edit(g.path, func(row *catalog.Row) {
+		view, record := row.View(), row.Record
+		removed, live := view.Find(record.Content)
+		if !live && record.Kind == item.File {
+			removed = item.Version{Content: record.Content, Size: record.Stat.Size, Mode: record.Mode, MTime: record.Stat.MTime}
+		}
+		// A deletion of what a peer has edited since is issued too, to be listed as a conflict.
+		if live || record.Kind == item.File && view.Lives() {
+			author.Issue(tx, row, author.DraftDeletion(removed), view.Had(record.Content))
+		}
+		row.Record, row.Fetched = catalog.Record{}, record.Kind != item.Directory
+	})
+	tx.Recheck(g.path)
+}

@@ -1,0 +1,118 @@
+package store
+
+import (
+	"errors"
+	"io/fs"
+	"slices"
+	"time"
+
+	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/config"
+	"episync/fsreplica/internal/item"
+)
+
+// Prune holds history to its limits. It reads nothing unless one of them may have been passed.
+// mergeable says which paths need their bases.
+func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(item.Path) bool, now time.Time) error {
+	var doomed []item.Hash
+	err := c.Update(func(tx *catalog.Tx) error {
+		pruning := &tx.Meta().Pruning
+		if !due(*pruning, limits, now) {
+			return nil
+		}
+		entries := slices.Collect(tx.History())
+		pinned := map[item.Hash]bool{}
+		for _, e := range entries {
+			pin(pinned, tx.Get(e.Path), mergeable)
+		}
+		if expired, _ := choose(entries, pinned, limits, now); len(expired) > 0 {
+			// A content can be live at another path than the one that it was displaced from.
+			held := map[item.Hash]bool{}
+			for _, e := range entries {
+				held[e.Hash] = true
+			}
+			for row := range tx.Rows() {
+				for _, v := range slices.Concat(row.Item.Versions, row.Aux.Versions) {
+					if v.Kind == item.File && held[v.Hash] && !(row.Record.Present() && row.Record.Hash == v.Hash) {
+						pinned[v.Hash] = true
+					}
+				}
+			}
+		}
+		expired, bytes := choose(entries, pinned, limits, now)
+		*pruning = catalog.Pruning{Bytes: bytes, Last: now.UnixNano()}
+		needed := map[item.Hash]bool{}
+		for i, e := range entries {
+			if expired[i] {
+				continue
+			}
+			if needed[e.Hash] = true; pruning.Oldest == 0 {
+				pruning.Oldest = e.Time
+			}
+		}
+		for i, e := range entries {
+			if expired[i] {
+				if tx.Forget(e); e.Kind == item.File && !needed[e.Hash] {
+					doomed = append(doomed, e.Hash)
+				}
+			}
+		}
+		// Before the commit: an entry without a file is harmless, a file without one stays for ever.
+		for _, hash := range doomed {
+			if err := s.Dir.Remove(hash.String()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
+		}
+		return nil
+	})
+	return err
+}
+
+func due(p catalog.Pruning, limits config.History, now time.Time) bool {
+	rested := now.Sub(time.Unix(0, p.Last)).Abs() >= min(time.Hour, limits.MaxAge/10)
+	return p.Bytes > int64(limits.MaxSize) || p.Oldest != 0 && rested && now.Sub(time.Unix(0, p.Oldest)) > limits.MaxAge
+}
+
+func pin(pinned map[item.Hash]bool, row catalog.Row, mergeable func(item.Path) bool) {
+	for _, v := range slices.Concat(row.Item.Versions, row.Aux.Versions) {
+		if v.Kind != item.File {
+			continue
+		}
+		if pinned[v.Hash] = true; mergeable(row.Path) {
+			for _, base := range v.Ancestors {
+				pinned[base] = true
+			}
+		}
+	}
+}
+
+// choose returns the indexes of the entries that must go, and the size of the unpinned rest. entries
+// is oldest first. Past the size limit it frees a tenth more, so that it is not due again at once.
+func choose(entries []catalog.Past, pinned map[item.Hash]bool, limits config.History, now time.Time) (map[int]bool, int64) {
+	cut := func(room int64) (expired map[int]bool, bytes int64, full bool) {
+		expired = map[int]bool{}
+		counted := map[item.Hash]bool{}
+		for i, e := range slices.Backward(entries) {
+			switch {
+			case pinned[e.Hash]:
+			case e.Cause == catalog.Base || now.Sub(time.Unix(0, e.Time)) > limits.MaxAge:
+				expired[i] = true
+			case counted[e.Hash]:
+			case e.Size > room:
+				expired[i] = true // alone too large: it need not push out the rest
+			case full || bytes+e.Size > room:
+				expired[i], full = true, true
+			default:
+				counted[e.Hash] = true
+				bytes += e.Size
+			}
+		}
+		return expired, bytes, full
+	}
+	room := int64(limits.MaxSize)
+	expired, bytes, full := cut(room)
+	if full {
+		expired, bytes, _ = cut(room - room/10)
+	}
+	return expired, bytes
+}

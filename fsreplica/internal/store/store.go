@@ -1,0 +1,85 @@
+// Package store keeps, by hash, the contents that syncs displace.
+package store
+
+import (
+	"errors"
+	"io/fs"
+	"strconv"
+	"sync/atomic"
+
+	"episync/fsreplica/internal/disk"
+	"episync/fsreplica/internal/item"
+)
+
+// Path is where the store is, from the folder's root.
+const Path = item.MetaDir + "/store"
+
+// Store is a directory of files named by their hashes. A name is a claim, not a proof: whoever
+// reads a file checks it.
+type Store struct {
+	Dir     *disk.Dir
+	Scratch *disk.Dir
+	drafts  atomic.Uint64
+}
+
+// Has reports whether a file is stored under hash.
+func (s *Store) Has(hash item.Hash) bool {
+	stat, err := s.Dir.Stat(hash.String())
+	return err == nil && stat.Kind == disk.File
+}
+
+// Open opens the file stored under hash.
+func (s *Store) Open(hash item.Hash) (*disk.Handle, disk.Stat, error) {
+	return s.Dir.OpenFile(hash.String())
+}
+
+// Take moves a file in, and reports whether it is the first under its hash. One that must be copied
+// from another filesystem is durable here before it goes from there.
+func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, err error) {
+	err = from.Move(name, s.Dir, hash.String())
+	switch {
+	case errors.Is(err, fs.ErrExist):
+		// The newer of two equals has had less time to rot.
+		return false, from.Replace(name, s.Dir, hash.String())
+	case !errors.Is(err, disk.ErrCrossDevice):
+		return err == nil, err
+	}
+	src, stat, err := from.OpenFile(name)
+	if err != nil {
+		return false, err
+	}
+	err = s.write(hash, func(draft *disk.Handle) error { return errors.Join(draft.CopyFrom(src, stat.Size), draft.Sync()) })
+	if err = errors.Join(err, src.Close(), s.Dir.Sync()); err != nil {
+		return false, err
+	}
+	return false, from.Remove(name)
+}
+
+// Put stores data. Unless it is to be durable, a power cut may leave it torn.
+func (s *Store) Put(data []byte, durable bool) error {
+	err := s.write(item.HashOf(data), func(draft *disk.Handle) error {
+		if _, err := draft.WriteAt(data, 0); err != nil || !durable {
+			return err
+		}
+		return draft.Sync()
+	})
+	if err != nil || !durable {
+		return err
+	}
+	return s.Dir.Sync()
+}
+
+func (s *Store) write(hash item.Hash, fill func(*disk.Handle) error) error {
+	name := "stored-" + strconv.FormatUint(s.drafts.Add(1), 10)
+	draft, err := s.Scratch.Create(name, 0o600)
+	if err != nil {
+		return err
+	}
+	if err = errors.Join(fill(draft), draft.Close()); err == nil {
+		err = s.Scratch.Replace(name, s.Dir, hash.String())
+	}
+	if err != nil {
+		_ = s.Scratch.Remove(name) // or else it goes when the replica is next opened
+	}
+	return err
+}
