@@ -60,7 +60,7 @@ func Unpack(r *pack.Reader) Item {
 	it := Item{IVV: r.Vector(MaxOrigins)}
 	var last vv.Dot
 	for range r.Len(math.MaxInt32) {
-		entry := r.Len(MaxOrigins)
+		entry := int(r.Uint(MaxOrigins))
 		if entry >= len(it.IVV) {
 			r.Require(false)
 			break
@@ -134,7 +134,8 @@ func ParseEntry(frame []byte) (Entry, error) {
 	r := pack.NewReader(frame)
 	e := Entry{Path: Path(r.String(MaxPathBytes)), Item: Unpack(r)}
 	r.Require(!e.Absent() && len(e.Versions) <= MaxVersions)
-	check, roster := e.Path.Check, e.Path.IsRoster() && e.Has(Value)
+	// A merge can leave any item with no version, a roster item too.
+	check, roster := e.Path.Check, e.Path.IsRoster() && (e.Has(Value) || len(e.Versions) == 0)
 	if roster {
 		check = e.Path.checkRoster
 	}
