@@ -3,6 +3,7 @@
 package catalog
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -36,6 +38,7 @@ type Catalog struct {
 	dir     string
 	damaged chan struct{}
 	condemn func()
+	reads   atomic.Int64
 }
 
 // Create writes an empty catalog into dir, under another name until it is whole.
@@ -93,7 +96,8 @@ func openChecked(dir, path string) (*Catalog, error) {
 		return nil, err
 	}
 	err = c.View(func(tx *Tx) error {
-		if format := tx.unseal(formatKey, tx.bucket(stateBucket).Get(formatKey)); len(format) != 1 || format[0] != Format {
+		format, _ := binary.Uvarint(tx.unseal(formatKey, tx.bucket(stateBucket).Get(formatKey)))
+		if format != Format {
 			return problem.New(problem.Failed, "upgrade episync on this machine; nothing was changed",
 				"the catalog in %q has format %d, and this episync reads format %d", dir, format, Format)
 		}
@@ -153,7 +157,11 @@ func (c *Catalog) Damaged() <-chan struct{} { return c.damaged }
 // View runs read on a snapshot. It must not wait on the network.
 func (c *Catalog) View(read func(*Tx) error) error {
 	return c.noting(guard(func() error {
-		return c.db.View(func(tx *bolt.Tx) error { return read(&Tx{bolt: tx}) })
+		return c.db.View(func(raw *bolt.Tx) error {
+			tx := &Tx{bolt: raw}
+			defer c.tally(tx)
+			return read(tx)
+		})
 	}))
 }
 
@@ -167,6 +175,7 @@ func (c *Catalog) Update(write func(*Tx) error) error {
 		}
 		defer raw.Rollback()
 		tx := &Tx{bolt: raw}
+		defer c.tally(tx)
 		if err := write(tx); err != nil {
 			return err
 		}
@@ -179,6 +188,11 @@ func (c *Catalog) Update(write func(*Tx) error) error {
 		return nil
 	}))
 }
+
+// Reads counts the rows that finished transactions have looked up or passed over.
+func (c *Catalog) Reads() int64 { return c.reads.Load() }
+
+func (c *Catalog) tally(tx *Tx) { c.reads.Add(tx.reads) }
 
 // Meta returns the current Meta.
 func (c *Catalog) Meta() (meta Meta, err error) {

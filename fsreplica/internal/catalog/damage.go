@@ -108,6 +108,7 @@ func (c *Catalog) Audit() error {
 		}
 		for range tx.History() {
 		}
+		tx.Intents()
 		if meta := tx.Meta(); want != have || sums.Counts != meta.Counts || sums.Checksum != meta.Checksum {
 			return fmt.Errorf("%w: its sums do not match its rows", ErrDamaged)
 		}

@@ -2,7 +2,9 @@ package catalog
 
 import (
 	"encoding/binary"
+	"fmt"
 	"iter"
+	"slices"
 
 	"episync/fsreplica/internal/item"
 	"episync/vv"
@@ -74,7 +76,12 @@ func stage(dormant bool) []byte {
 func (tx *Tx) indexed(b bucket, prefix, from []byte, width int) iter.Seq[Row] {
 	return func(yield func(Row) bool) {
 		for key := range tx.scan(b, prefix, from) {
-			if !yield(tx.Get(pathOf(key[min(width, len(key)):]))) {
+			// An index has no checksum: its row vouches for it.
+			row := tx.Get(pathOf(key[min(width, len(key)):]))
+			if !slices.Contains(row.entries(), entry{b, string(key)}) {
+				check(fmt.Errorf("an index is wrong about %q", row.Path))
+			}
+			if !yield(row) {
 				return
 			}
 		}

@@ -152,6 +152,6 @@ func (tx *Tx) SetIntents(intents []byte) {
 	if intents == nil {
 		tx.delete(stateBucket, intentsKey)
 	} else {
-		tx.put(stateBucket, intentsKey, seal(intentsKey, intents))
+		tx.put(stateBucket, intentsKey, seal(intentsKey, bytes.Clone(intents)))
 	}
 }

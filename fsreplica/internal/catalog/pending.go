@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"bytes"
 	"iter"
 	"strings"
 
@@ -48,19 +49,35 @@ func (tx *Tx) AnyPending() bool {
 // for the start.
 func (tx *Tx) Pending(after Path, backwards bool) iter.Seq[Pending] {
 	return func(yield func(Pending) bool) {
-		cursor := tx.bucket(pendingBucket).Cursor()
-		step := cursor.Next
-		key, value := cursor.Seek([]byte(Key(after) + "\x00"))
+		keys := tx.scan(pendingBucket, nil, []byte(Key(after)+"\x00"))
 		if backwards {
-			step = cursor.Prev
-			if key, _ = cursor.Seek([]byte(Key(after))); key == nil || after == item.Root {
-				key, value = cursor.Last()
-			} else {
-				key, value = cursor.Prev()
+			keys = tx.pendingBefore(after)
+		}
+		for key, value := range keys {
+			if !yield(Pending{pathOf(key), strings.TrimPrefix(string(value), ".")}) {
+				return
 			}
 		}
-		for key != nil && yield(Pending{pathOf(key), strings.TrimPrefix(string(value), ".")}) {
-			key, value = step()
+	}
+}
+
+// pendingBefore goes by the first key, not by a nil one: stepping back, bbolt gives nil on each page
+// that this transaction has emptied, and never returns from Last if it has emptied them all.
+func (tx *Tx) pendingBefore(end Path) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		cursor := tx.bucket(pendingBucket).Cursor()
+		first, _ := cursor.First()
+		if first == nil || end != item.Root && string(first) >= Key(end) {
+			return
+		}
+		key, value := cursor.Seek([]byte(Key(end)))
+		if key == nil || end == item.Root {
+			key, value = cursor.Last()
+		} else {
+			key, value = cursor.Prev()
+		}
+		for key == nil || yield(key, value) && !bytes.Equal(key, first) {
+			key, value = cursor.Prev()
 		}
 	}
 }

@@ -34,6 +34,7 @@ type Tx struct {
 	buckets [len(bucketNames)]*bolt.Bucket
 	meta    *Meta
 	dirty   bool
+	reads   int64
 	woken   Path // the directories from here up need no waking
 }
 
@@ -81,7 +82,7 @@ func (tx *Tx) scan(b bucket, prefix, from []byte) iter.Seq2[[]byte, []byte] {
 }
 
 func (tx *Tx) row(path Path, key, sealed []byte) Row {
-	if sealed == nil {
+	if tx.reads++; sealed == nil {
 		return Row{Path: path}
 	}
 	row, err := decodeRow(path, tx.unseal(key, sealed))

@@ -6,6 +6,7 @@ import (
 
 	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/pack"
 	"episync/vv"
 	"episync/wire"
 )
@@ -13,7 +14,7 @@ import (
 // State describes the catalog for the check. It reads no item.
 func State(tx *catalog.Tx) wire.State {
 	meta := tx.Meta()
-	state := wire.State{DBVV: meta.DBVV, Origin: meta.Origin, Published: meta.Published, Checksum: meta.Checksum, Wanting: tx.AnyPending()}
+	state := wire.State{DBVV: meta.DBVV, Origin: meta.Origin, Published: meta.Published, Checksum: meta.Checksum, Wanting: tx.AnyPending() || meta.Joining}
 	state.Ahead = slices.DeleteFunc(slices.Clone(meta.Heard), meta.DBVV.Covers)
 	return state
 }
@@ -26,7 +27,7 @@ func Validate(s wire.State) error {
 // ValidateVectors refuses a vector from a peer that is malformed or past the limits.
 func ValidateVectors(vectors ...vv.Vector) error {
 	for _, v := range vectors {
-		if !v.Valid() || len(v) > item.MaxOrigins || slices.ContainsFunc(v, func(d vv.Dot) bool { return d.Seq > 1<<61 }) {
+		if !v.Valid() || len(v) > item.MaxOrigins || slices.ContainsFunc(v, func(d vv.Dot) bool { return d.Seq > pack.MaxSeq }) {
 			return errors.New("the peer sent a version vector that is malformed or past the limits")
 		}
 	}

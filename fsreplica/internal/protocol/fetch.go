@@ -19,7 +19,7 @@ func OfferPaths(c *catalog.Catalog, fetcher wire.State, paths []item.Path, spool
 	if err := Publish(c); err != nil {
 		return offer, err
 	}
-	return offer, c.View(func(tx *catalog.Tx) error {
+	err = c.View(func(tx *catalog.Tx) error {
 		offer = wire.Offer{State: State(tx), Verdict: wire.Tail}
 		for _, path := range paths {
 			var rows []catalog.Row
@@ -41,6 +41,7 @@ func OfferPaths(c *catalog.Catalog, fetcher wire.State, paths []item.Path, spool
 		}
 		return nil
 	})
+	return offer, err
 }
 
 // MergeFetched merges what OfferPaths spooled into auxiliary copies. The regular items, the log and

@@ -11,11 +11,14 @@ import (
 	"episync/wire"
 )
 
-// batchItems bounds a transaction.
-const batchItems = 8192
+// batchItems bounds a transaction. Only tests change it.
+var batchItems = 8192
 
 // ErrStale reports a tail that no longer fits this replica. Nothing was merged: pull again.
 var ErrStale = errors.New("the replica changed during the pull")
+
+// errUnsorted refuses a list of all items in which a present one could be taken for absent.
+var errUnsorted = errors.New("the peer sent its items out of order")
 
 // Pull is what a tail must be merged with.
 type Pull struct {
@@ -37,6 +40,9 @@ type Puller struct {
 // Merge merges a whole tail, then joins the DBVVs. If it fails, either nothing has changed or
 // RollForward finishes the work.
 func (p Puller) Merge(pull Pull, spool *Spool) error {
+	if pull.Full && spool.unsorted {
+		return errUnsorted
+	}
 	pull.Frames = spool.frames
 	if err := p.Trace("pull: spooled"); err != nil {
 		return err
@@ -164,51 +170,4 @@ func finish(tx *catalog.Tx, pull Pull) {
 			}
 		})
 	}
-}
-
-// Repair mends two catalogs whose DBVVs are equal and whose versions are not. Each version that
-// only one of them holds is issued again here, so that nothing is dropped. spool has all the
-// source's items.
-func (p Puller) Repair(source wire.State, spool *Spool) error {
-	return p.Catalog.Update(func(tx *catalog.Tx) error {
-		if !tx.Meta().DBVV.Equal(source.DBVV) {
-			return ErrStale
-		}
-		next, stop := iter.Pull(tx.Rows())
-		defer stop()
-		var differing []item.Entry
-		note := func(path item.Path, ours, theirs item.Item) {
-			if versions := item.Differ(ours, theirs); len(versions) > 0 {
-				differing = append(differing, item.Entry{Path: path, Item: item.Item{Versions: versions}})
-			}
-		}
-		row, more := next()
-		for e, err := range spool.Entries() {
-			if err != nil {
-				return err
-			}
-			for ; more && catalog.Compare(row.Path, e.Path) < 0; row, more = next() {
-				note(row.Path, row.Item, item.Item{})
-			}
-			if more && row.Path == e.Path {
-				note(e.Path, row.Item, e.Item)
-				row, more = next()
-			} else {
-				note(e.Path, item.Item{}, e.Item)
-			}
-		}
-		for ; more; row, more = next() {
-			note(row.Path, row.Item, item.Item{})
-		}
-		// Either side's origin may be the one that was reused.
-		CloseOrigin(tx, p.Author)
-		for _, e := range differing {
-			tx.Edit(e.Path, func(row *catalog.Row) {
-				for _, v := range e.Versions {
-					p.Author.Issue(tx, row, v, func(old item.Version) bool { return old.Dot == v.Dot && old.Content == v.Content })
-				}
-			})
-		}
-		return nil
-	})
 }

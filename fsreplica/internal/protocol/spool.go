@@ -11,6 +11,7 @@ import (
 	"iter"
 	"os"
 
+	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/item"
 	"episync/wire"
 )
@@ -27,6 +28,9 @@ type Spool struct {
 	file    *os.File
 	written int64
 	scratch []byte
+
+	last     item.Path
+	unsorted bool // some entry did not follow the one before it in the order of catalog.Key
 }
 
 // NewSpool returns an empty spool that overflows into dir.
@@ -41,6 +45,8 @@ func (s *Spool) Add(e item.Entry) error {
 	if !e.Path.IsRoster() {
 		s.Items++
 	}
+	s.unsorted = s.unsorted || s.frames > 0 && catalog.Compare(s.last, e.Path) >= 0
+	s.last = e.Path
 	s.frames++
 	if s.buffer = appendFrame(s.buffer, s.scratch); len(s.buffer) < maxSpoolMemory {
 		return nil
@@ -129,7 +135,10 @@ func parseFrames(frames iter.Seq2[[]byte, error]) iter.Seq2[item.Entry, error] {
 		for frame, err := range frames {
 			var entry item.Entry
 			if err == nil {
-				entry, err = item.ParseEntry(frame)
+				// A run of zeros passes for frames that are empty.
+				if entry, err = item.ParseEntry(frame); err != nil {
+					err = fmt.Errorf("%w: %w", errTorn, err)
+				}
 			}
 			if !yield(entry, err) {
 				return

@@ -23,7 +23,7 @@ func Offer(c *catalog.Catalog, puller wire.State, spool *Spool) (offer wire.Offe
 	if err := Publish(c); err != nil {
 		return offer, err
 	}
-	return offer, c.View(func(tx *catalog.Tx) error {
+	err = c.View(func(tx *catalog.Tx) error {
 		_ = decide(tx)
 		rows := tx.Rows()
 		if offer.Verdict == wire.Tail {
@@ -41,6 +41,7 @@ func Offer(c *catalog.Catalog, puller wire.State, spool *Spool) (offer wire.Offe
 		}
 		return nil
 	})
+	return offer, err
 }
 
 // Tail yields, once each, the rows whose items a replica with the DBVV theirs lacks.

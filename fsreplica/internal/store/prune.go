@@ -26,17 +26,13 @@ func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(
 			pin(pinned, tx.Get(e.Path), mergeable)
 		}
 		if expired, _ := choose(entries, pinned, limits, now); len(expired) > 0 {
-			// A content can be live at another path than the one that it was displaced from.
+			// A content can be needed at another path than the one that it was displaced from.
 			held := map[item.Hash]bool{}
 			for _, e := range entries {
 				held[e.Hash] = true
 			}
 			for row := range tx.Rows() {
-				for _, v := range slices.Concat(row.Item.Versions, row.Aux.Versions) {
-					if v.Kind == item.File && held[v.Hash] && !(row.Record.Present() && row.Record.Hash == v.Hash) {
-						pinned[v.Hash] = true
-					}
-				}
+				pinElsewhere(pinned, held, row, mergeable)
 			}
 		}
 		expired, bytes := choose(entries, pinned, limits, now)
@@ -46,7 +42,8 @@ func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(
 			if expired[i] {
 				continue
 			}
-			if needed[e.Hash] = true; pruning.Oldest == 0 {
+			needed[e.Hash] = needed[e.Hash] || e.Kind == item.File
+			if pruning.Oldest == 0 {
 				pruning.Oldest = e.Time
 			}
 		}
@@ -86,6 +83,24 @@ func pin(pinned map[item.Hash]bool, row catalog.Row, mergeable func(item.Path) b
 	}
 }
 
+// pinElsewhere pins those of the held contents that row needs and cannot find at its own path.
+func pinElsewhere(pinned, held map[item.Hash]bool, row catalog.Row, mergeable func(item.Path) bool) {
+	for _, v := range slices.Concat(row.Item.Versions, row.Aux.Versions) {
+		if v.Kind != item.File {
+			continue
+		}
+		onDisk := row.Record.Present() && !row.Record.Damaged && row.Record.Content == v.Content
+		if held[v.Hash] && (!onDisk || mergeable(row.Path)) {
+			pinned[v.Hash] = true
+		}
+		for _, base := range v.Ancestors {
+			if held[base] && mergeable(row.Path) {
+				pinned[base] = true
+			}
+		}
+	}
+}
+
 // choose returns the indexes of the entries that must go, and the size of the unpinned rest. entries
 // is oldest first. Past the size limit it frees a tenth more, so that it is not due again at once.
 func choose(entries []catalog.Past, pinned map[item.Hash]bool, limits config.History, now time.Time) (map[int]bool, int64) {
@@ -98,9 +113,9 @@ func choose(entries []catalog.Past, pinned map[item.Hash]bool, limits config.His
 			case e.Cause == catalog.Base || now.Sub(time.Unix(0, e.Time)) > limits.MaxAge:
 				expired[i] = true
 			case counted[e.Hash]:
-			case e.Size > room:
+			case e.Size > int64(limits.MaxSize):
 				expired[i] = true // alone too large: it need not push out the rest
-			case full || bytes+e.Size > room:
+			case full || bytes > 0 && bytes+e.Size > room:
 				expired[i], full = true, true
 			default:
 				counted[e.Hash] = true

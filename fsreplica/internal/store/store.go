@@ -39,8 +39,7 @@ func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, e
 	err = from.Move(name, s.Dir, hash.String())
 	switch {
 	case errors.Is(err, fs.ErrExist):
-		// The newer of two equals has had less time to rot.
-		return false, from.Replace(name, s.Dir, hash.String())
+		return false, s.renew(from, name, hash)
 	case !errors.Is(err, disk.ErrCrossDevice):
 		return err == nil, err
 	}
@@ -53,6 +52,23 @@ func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, e
 		return false, err
 	}
 	return false, from.Remove(name)
+}
+
+// renew moves a file in over its equal, as the newer of two has had less time to rot.
+func (s *Store) renew(from *disk.Dir, name string, hash item.Hash) error {
+	if err := from.Replace(name, s.Dir, hash.String()); err != nil {
+		return err
+	}
+	// Between two hard links to one file, a rename succeeds and does nothing.
+	left, err := from.Stat(name)
+	if err != nil || left.Kind != disk.File {
+		return err
+	}
+	stored, err := s.Dir.Stat(hash.String())
+	if err != nil || stored != left {
+		return err
+	}
+	return from.Remove(name)
 }
 
 // Put stores data. Unless it is to be durable, a power cut may leave it torn.
