@@ -64,7 +64,7 @@ const (
 	OpRefresh Op = iota + 1
 	// OpPull is answered by an Offer.
 	OpPull
-	// OpPush asks the peer to pull and install. The answer, once it has, is an Ack.
+	// OpPush asks the peer to pull and install. The answer is an Ack.
 	OpPush
 	// OpFetch is answered by an Offer of just the Paths, freshly scanned.
 	OpFetch
@@ -74,7 +74,7 @@ const (
 	OpDelta
 	// OpProve is answered by a Proof for the Wants.
 	OpProve
-	// OpTable is answered by a Table; the asker then sends one, which is answered by an Ack.
+	// OpTable is answered by a Table; if that has Beats, the asker sends one, which an Ack answers.
 	OpTable
 )
 
@@ -85,7 +85,8 @@ type Request struct {
 	Paths []string `cbor:"3,keyasint,omitempty"`
 	Wants []Want   `cbor:"4,keyasint,omitempty"`
 	Beats []Beat   `cbor:"5,keyasint,omitempty"`
-	// Thorough asks a pushed peer to wait for its other transfers, and to list what is pending.
+	// Thorough asks a pushed peer to try every pending path, and to answer only when it has. Without
+	// it the answer comes once the pull is merged.
 	Thorough bool `cbor:"6,keyasint,omitempty"`
 	// Challenge makes a proof impossible without the bytes.
 	Challenge []byte `cbor:"7,keyasint,omitempty"`
@@ -99,7 +100,7 @@ type State struct {
 	Origin    vv.Origin `cbor:"3,keyasint,omitempty"`
 	Published uint64    `cbor:"4,keyasint,omitempty"`
 	Checksum  [16]byte  `cbor:"5,keyasint"`
-	// Wanting is set while any path is pending.
+	// Wanting is set while any path is pending, and until the first pull.
 	Wanting bool `cbor:"6,keyasint,omitempty"`
 	// Forgotten is sent only with every item.
 	Forgotten vv.Vector `cbor:"7,keyasint,omitempty"`
@@ -145,6 +146,7 @@ type Ack struct {
 	Pending      []Pending `cbor:"6,keyasint,omitempty"` // the first few
 	PendingCount int       `cbor:"7,keyasint,omitempty"`
 	Held         int       `cbor:"8,keyasint,omitempty"`
+	Knew         bool      `cbor:"9,keyasint,omitempty"` // a push brought no news
 }
 
 // Want asks for a content by its hash. Path is where the asker's catalog has it.
@@ -186,6 +188,8 @@ type Row struct {
 	Seen     vv.Vector `cbor:"2,keyasint,omitempty"`
 	Stored   vv.Vector `cbor:"3,keyasint,omitempty"`
 	OnDemand bool      `cbor:"4,keyasint,omitempty"`
+	// Rival is the last other instance that this one saw writing under their key.
+	Rival Instance `cbor:"5,keyasint,omitzero"`
 }
 
 // Table carries the rows that the other side lacks, and asks for those that it has newer.

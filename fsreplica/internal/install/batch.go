@@ -202,6 +202,9 @@ func (r *run) tally(s step, e effect) {
 		if s.new.Kind != item.Directory {
 			r.result.Files++
 			r.result.Bytes += s.new.Size
+			if !s.slot.reused {
+				r.result.Received++
+			}
 		}
 		r.Notify(api.Event{Kind: api.Installed, Path: string(s.path)})
 	}

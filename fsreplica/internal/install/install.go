@@ -46,7 +46,7 @@ type Installer struct {
 type Request struct {
 	Source Source      // nil uses only what is on this disk
 	Under  []item.Path // nil is everywhere
-	// Untried leaves out the paths that an install has failed at before.
+	// Untried leaves out the paths that an install has failed at before, for a reason that lasts.
 	Untried     bool
 	IgnoreFiles bool // only those
 	// Patient waits for contents that another install is fetching.
@@ -58,7 +58,7 @@ type Request struct {
 // Result is what an install did.
 type Result struct {
 	Files    int   // files and links written
-	Received int   // contents that came from the source
+	Received int   // those among them whose content was not on this disk
 	Bytes    int64 // of the files written
 	// Rescan lists where the disk was not as recorded, or has new rules.
 	Rescan []item.Path
@@ -127,7 +127,7 @@ func (in *Installer) Install(ctx context.Context, req Request) (Result, error) {
 // pending yields the paths that the request covers.
 func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool, yield func(catalog.Pending) bool) {
 	covered := func(p catalog.Pending) bool {
-		return (!r.Untried || p.Reason == "") && (!r.IgnoreFiles || p.Path.Name() == ignore.FileName)
+		return (!r.Untried || p.Reason == "" || r.Source != nil && passing(p.Reason)) && (!r.IgnoreFiles || p.Path.Name() == ignore.FileName)
 	}
 	all := tx.Pending(after, backwards)
 	if r.Under != nil {
@@ -157,6 +157,11 @@ func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool, yield fun
 			return
 		}
 	}
+}
+
+// passing reports whether a reason is one that another source, or a moment, may cure.
+func passing(reason string) bool {
+	return slices.Contains([]string{ErrMissing.Error(), errChanged.Error(), errWrongHash.Error(), reasonParentHeld}, reason)
 }
 
 // survey returns the passes that have work, and tells the meter how much there is.

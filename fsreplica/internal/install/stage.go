@@ -79,6 +79,7 @@ func (r *run) stage(b *batch) error {
 		if from := first[n.version.Hash].slot; from.name != "" {
 			if file, _, err := from.dir.OpenFile(from.name); err == nil {
 				r.copyIn(n, lane, file)
+				n.slot.reused = from.reused
 			}
 		}
 	})
@@ -118,12 +119,12 @@ func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
 		r.sealed(n, d)
 		return
 	}
-	if !n.replaces && r.takeMoved(n) {
-		return
+	if n.replaces || !r.takeMoved(n) {
+		if file, _, err := r.Tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
+			r.copyIn(n, lane, file)
+		}
 	}
-	if file, _, err := r.Tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
-		r.copyIn(n, lane, file)
-	}
+	n.slot.reused = n.slot.name != ""
 }
 
 // takeMoved stages a file that this run has just removed elsewhere, where it lies in the store.
@@ -197,13 +198,6 @@ func (r *run) download(needs []*need) error {
 			errs[i] = r.receive(groups[i], lane)
 		}
 	})
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, n := range slices.Concat(groups...) {
-		if n.slot.name != "" {
-			r.result.Received++
-		}
-	}
 	return cmp.Or(errs...)
 }
 

@@ -33,6 +33,7 @@ type slot struct {
 	lane   int
 	name   string
 	stored bool         // the entry waits in the store instead
+	reused bool         // its content was on this disk already
 	past   catalog.Past // its entry in history, if it is stored
 	stat   disk.Stat    // of the staged file
 }

@@ -1,0 +1,52 @@
+package local
+
+import (
+	"cmp"
+	"iter"
+
+	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/item"
+)
+
+// ReasonDamaged is why a file that has rotted is left behind.
+const ReasonDamaged = "its bytes have changed though nothing wrote to it; `episync verify --repair` replaces it"
+
+// Troubles yields the paths whose state here could not be sent to peers.
+func Troubles(tx *catalog.Tx) iter.Seq[catalog.Pending] {
+	return func(yield func(catalog.Pending) bool) {
+		for row := range tx.Marked(catalog.Troubled) {
+			if !yield(catalog.Pending{Path: row.Path, Reason: cmp.Or(row.Trouble, ReasonDamaged)}) {
+				return
+			}
+		}
+	}
+}
+
+// LeftBehind yields the troubles, and then the other paths where the disk does not show the catalog.
+func LeftBehind(tx *catalog.Tx) iter.Seq[catalog.Pending] {
+	return func(yield func(catalog.Pending) bool) {
+		troubled := map[catalog.Path]bool{}
+		for p := range Troubles(tx) {
+			if troubled[p.Path] = true; !yield(p) {
+				return
+			}
+		}
+		for p := range tx.Pending(item.Root, false) {
+			// What a deletion or a scan woke may need nothing.
+			if p.Reason == "" && !lacks(tx.Get(p.Path)) {
+				continue
+			}
+			if p.Reason = cmp.Or(p.Reason, "it waits for the next sync"); !troubled[p.Path] && !yield(p) {
+				return
+			}
+		}
+	}
+}
+
+func lacks(row catalog.Row) bool {
+	ranked := row.View().Ranked()
+	if len(ranked) == 0 {
+		return row.Record.Present() && row.Record.Kind != item.Directory && row.Record.Of == ""
+	}
+	return row.Record.Content != ranked[0].Content || row.Record.Mode != ranked[0].Mode || len(row.Copies) != len(ranked)-1
+}

@@ -1,0 +1,164 @@
+// Package timetable keeps what each member was last heard to have, after Holliday, Agrawal and
+// El Abbadi. Each member writes only its own row, and numbers its editions.
+package timetable
+
+import (
+	"maps"
+	"slices"
+
+	"episync/fsreplica/internal/bell"
+	"episync/fsreplica/internal/home"
+	"episync/vv"
+	"episync/wire"
+)
+
+type rows = map[wire.Key]wire.Row
+
+type content struct {
+	Rows rows `cbor:"1,keyasint,omitempty"`
+	// Met has the DBVVs that peers showed us since their rows were written. They are not passed on.
+	Met map[wire.Key]vv.Vector `cbor:"2,keyasint,omitempty"`
+}
+
+// Table is one replica's time table. All of it can be learnt again, so a failure to save it is passed
+// over. It is safe for concurrent use.
+type Table struct {
+	Changed  bell.Bell
+	self     wire.Key
+	instance wire.Instance
+	file     *home.File[content]
+}
+
+// Open opens the table in h.
+func Open(h home.Home, self wire.Key, instance wire.Instance) *Table {
+	return &Table{self: self, instance: instance, file: home.NewFile[content](h, "timetable", false)}
+}
+
+func (t *Table) change(change func(*content)) {
+	_ = t.file.Change(func(c *content) {
+		if c.Rows == nil {
+			c.Rows = rows{}
+		}
+		if c.Met == nil {
+			c.Met = map[wire.Key]vv.Vector{}
+		}
+		change(c)
+	})
+	t.Changed.Ring()
+}
+
+// Write edits this replica's own row.
+func (t *Table) Write(edit func(*wire.Row)) {
+	t.change(func(c *content) {
+		old := c.Rows[t.self]
+		row := old
+		edit(&row)
+		if old.Beat.Instance != t.instance || !row.Seen.Equal(old.Seen) || !row.Stored.Equal(old.Stored) || row.OnDemand != old.OnDemand {
+			row.Beat = wire.Beat{Member: t.self, Count: old.Beat.Count + 1, Instance: t.instance}
+			c.Rows[t.self] = row
+		}
+	})
+}
+
+// Met notes the DBVV that a peer has just shown.
+func (t *Table) Met(peer wire.Key, dbvv vv.Vector) {
+	if !t.Row(peer).Seen.Equal(dbvv) {
+		t.change(func(c *content) { c.Met[peer] = dbvv })
+	}
+}
+
+// Row returns what a member was last heard to have.
+func (t *Table) Row(member wire.Key) (row wire.Row) {
+	t.file.Read(func(c content) {
+		row = c.Rows[member]
+		if dbvv, met := c.Met[member]; met {
+			row.Seen = dbvv
+		}
+	})
+	return row
+}
+
+// Beats names the editions that are here.
+func (t *Table) Beats() (beats []wire.Beat) {
+	t.file.Read(func(c content) {
+		for _, key := range sortedKeys(c.Rows) {
+			beats = append(beats, c.Rows[key].Beat)
+		}
+	})
+	return beats
+}
+
+// Answer returns the rows that peer lacks, given its beats, and our beats for those it has newer.
+func (t *Table) Answer(peer wire.Key, beats []wire.Beat) (answer wire.Table) {
+	theirs := map[wire.Key]wire.Beat{}
+	for _, beat := range beats {
+		theirs[beat.Member] = beat
+	}
+	t.file.Read(func(c content) {
+		for _, key := range sortedKeys(c.Rows) {
+			if outdates(c.Rows[key].Beat, theirs[key], peer) {
+				answer.Rows = append(answer.Rows, c.Rows[key])
+			}
+		}
+		for _, beat := range beats {
+			if outdates(beat, c.Rows[beat.Member].Beat, t.self) {
+				answer.Beats = append(answer.Beats, beat)
+			}
+		}
+	})
+	return answer
+}
+
+// outdates reports whether reader, which has the edition old, needs to see another. A member needs
+// any row that another instance wrote under its key.
+func outdates(other, old wire.Beat, reader wire.Key) bool {
+	return other.Count > old.Count || other.Member == reader && other.Instance != old.Instance
+}
+
+// Rows returns the rows that beats ask for.
+func (t *Table) Rows(beats []wire.Beat) (asked []wire.Row) {
+	t.file.Read(func(c content) {
+		left := maps.Clone(c.Rows)
+		for _, beat := range beats {
+			if row, ok := left[beat.Member]; ok {
+				asked = append(asked, row)
+				delete(left, beat.Member)
+			}
+		}
+	})
+	return asked
+}
+
+// Learn takes in rows. It reports whether they prove that an older replica with our key is alive.
+func (t *Table) Learn(heard []wire.Row) (usurper bool) {
+	if len(heard) == 0 {
+		return false
+	}
+	t.change(func(c *content) {
+		for _, row := range heard {
+			key := row.Beat.Member
+			switch ours := c.Rows[key]; {
+			case key == t.self:
+				// Whoever wrote it may be gone, as after a restore. Only an answer to us shows life.
+				usurper = usurper || row.Rival == t.instance && Younger(t.instance, row.Beat.Instance)
+				if row.Beat.Instance != t.instance {
+					ours.Rival = row.Beat.Instance
+				}
+				ours.Beat = wire.Beat{Member: key, Count: max(ours.Beat.Count, row.Beat.Count) + 1, Instance: t.instance}
+				c.Rows[key] = ours
+			case row.Beat.Count > ours.Beat.Count:
+				if c.Rows[key] = row; row.Seen.Includes(c.Met[key]) {
+					delete(c.Met, key)
+				}
+			}
+		}
+	})
+	return usurper
+}
+
+// Younger reports whether a is the one of two instances that must give up their key.
+func Younger(a, b wire.Instance) bool { return a.Born > b.Born || a.Born == b.Born && a.ID > b.ID }
+
+func sortedKeys(r rows) []wire.Key {
+	return slices.SortedFunc(maps.Keys(r), func(a, b wire.Key) int { return slices.Compare(a[:], b[:]) })
+}
