@@ -35,6 +35,7 @@ var ErrDamaged = errors.New("the catalog is damaged")
 // Catalog is an open catalog. It is safe for concurrent use.
 type Catalog struct {
 	db      *bolt.DB
+	file    *os.File // db's own
 	dir     string
 	damaged chan struct{}
 	condemn func()
@@ -96,13 +97,14 @@ func openChecked(dir, path string) (*Catalog, error) {
 		return nil, err
 	}
 	err = c.View(func(tx *Tx) error {
+		if info, err := os.Stat(path); err == nil && info.Size() < tx.bolt.Size() {
+			return ErrDamaged
+		}
+		tx.checkPages(c.file)
 		format, _ := binary.Uvarint(tx.unseal(formatKey, tx.bucket(stateBucket).Get(formatKey)))
 		if format != Format {
 			return problem.New(problem.Failed, "upgrade episync on this machine; nothing was changed",
 				"the catalog in %q has format %d, and this episync reads format %d", dir, format, Format)
-		}
-		if info, err := os.Stat(path); err == nil && info.Size() < tx.bolt.Size() {
-			return ErrDamaged
 		}
 		tx.Meta()
 		return nil
@@ -121,11 +123,10 @@ func open(dir, path string) (*Catalog, error) {
 		_ = os.WriteFile(filepath.Join(dir, condemnedName), nil, 0o600)
 		close(c.damaged)
 	})
-	var file *os.File
 	options := &bolt.Options{Timeout: 5 * time.Second, FreelistType: bolt.FreelistMapType, NoStatistics: true}
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
-		file, err = os.OpenFile(name, flag, mode)
-		return file, err
+		c.file, err = os.OpenFile(name, flag, mode)
+		return c.file, err
 	}
 	if runtime.GOOS != "windows" {
 		// Address space only: a writer that must remap waits for every reader.
@@ -136,8 +137,8 @@ func open(dir, path string) (*Catalog, error) {
 		return err
 	})
 	if err != nil {
-		if file != nil {
-			file.Close() // a panic leaves it open and locked
+		if c.file != nil {
+			c.file.Close() // a panic leaves it open and locked
 		}
 		if unreadable(err) {
 			return nil, fmt.Errorf("%w: %v", ErrDamaged, err)

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 
+	bolt "go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
 )
 
@@ -31,6 +32,13 @@ func (tx *Tx) unseal(key, sealed []byte) []byte {
 		check(fmt.Errorf("record %q fails its checksum", key))
 	}
 	return sealed[:n]
+}
+
+// checkKey comes before a key is copied, since a damaged length can ask for gigabytes.
+func checkKey(key []byte) {
+	if len(key) > bolt.MaxKeySize {
+		check(fmt.Errorf("a key has %d bytes", len(key)))
+	}
 }
 
 // damage unwinds a transaction, so that reads need not return errors.

@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -154,6 +155,69 @@ func TestALogRecordWithoutItsRowIsDamage(t *testing.T) {
 	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.delete(rowBucket, []byte(Key("a"))) })
 	if _, err := readAll(c); !errors.Is(err, ErrDamaged) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAKeyOfImpossibleLengthIsNotCopied(t *testing.T) {
+	s, dir := makeSound(t), t.TempDir()
+	// A leaf has a header of 16 bytes, and its first element then gives flags, a place and a key's length.
+	const flagsAt, keyLengthAt = 8, 24
+	for start := 0; start < len(s.file); start += os.Getpagesize() {
+		if s.file[start+flagsAt] != leafPage {
+			continue
+		}
+		spoiled := slices.Clone(s.file)
+		spoiled[start+keyLengthAt+3] ^= 1 << 4
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		s.noticed(t, dir, fmt.Sprint("a long key at ", start), spoiled)
+		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 1<<27 {
+			t.Fatalf("the page at %d cost %d bytes", start, after.TotalAlloc-before.TotalAlloc)
+		}
+	}
+}
+
+func TestSmallBucketsAreCheckedOnOpening(t *testing.T) {
+	c := create(t)
+	// Together these fill more than one page, and each is still small.
+	update(t, c, func(tx *Tx) {
+		for b := rowBucket; b <= hashBucket; b++ {
+			tx.put(b, []byte("small bucket"), make([]byte, os.Getpagesize()/5))
+		}
+	})
+	must(t, c.Close())
+	c, err := Open(c.dir)
+	must(t, err)
+	must(t, c.Close())
+
+	path := filepath.Join(c.dir, fileName)
+	file, err := os.ReadFile(path)
+	must(t, err)
+	// The key follows its element, in which the offset of the key is the second number.
+	native.PutUint32(file[bytes.LastIndex(file, []byte("small bucket"))-headerBytes+4:], 1<<20)
+	must(t, os.WriteFile(path, file, 0o600))
+	if _, err := Open(c.dir); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestABranchThatLeadsAstrayIsNotFollowed(t *testing.T) {
+	s, dir, noticed := makeSound(t), t.TempDir(), 0
+	for start := 0; start < len(s.file); start += os.Getpagesize() {
+		if native.Uint16(s.file[start+8:]) != branchPage {
+			continue
+		}
+		for child := range len(s.file) / os.Getpagesize() {
+			// A branch's element ends with the id of its child.
+			spoiled := slices.Clone(s.file)
+			native.PutUint64(spoiled[start+2*headerBytes+8:], uint64(child))
+			if s.noticed(t, dir, fmt.Sprint("from ", start, " to page ", child), spoiled) {
+				noticed++
+			}
+		}
+	}
+	if noticed == 0 {
+		t.Error("no branch mattered")
 	}
 }
 

@@ -70,14 +70,16 @@ func (tx *Tx) pendingBefore(end Path) iter.Seq2[[]byte, []byte] {
 		if first == nil || end != item.Root && string(first) >= Key(end) {
 			return
 		}
-		key, value := cursor.Seek([]byte(Key(end)))
-		if key == nil || end == item.Root {
+		var key, value []byte
+		if next, _ := cursor.Seek([]byte(Key(end))); next == nil || end == item.Root {
 			key, value = cursor.Last()
 		} else {
 			key, value = cursor.Prev()
 		}
-		for key == nil || yield(key, value) && !bytes.Equal(key, first) {
-			key, value = cursor.Prev()
+		for ; ; key, value = cursor.Prev() {
+			if checkKey(key); key != nil && (!yield(key, value) || bytes.Equal(key, first)) {
+				return
+			}
 		}
 	}
 }

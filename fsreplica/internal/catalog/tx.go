@@ -75,8 +75,10 @@ func (tx *Tx) scan(b bucket, prefix, from []byte) iter.Seq2[[]byte, []byte] {
 			from = prefix
 		}
 		cursor := tx.bucket(b).Cursor()
-		for key, value := cursor.Seek(from); key != nil && bytes.HasPrefix(key, prefix) && yield(key, value); {
-			key, value = cursor.Next()
+		for key, value := cursor.Seek(from); key != nil && bytes.HasPrefix(key, prefix); key, value = cursor.Next() {
+			if checkKey(key); !yield(key, value) {
+				return
+			}
 		}
 	}
 }

@@ -69,7 +69,7 @@ func TestLimits(t *testing.T) {
 
 func TestFieldsAfterAFaultAreZero(t *testing.T) {
 	r := NewReader([]byte{9, 1, 1, 1, 1})
-	if r.Uint(8) != 0 || r.Uint(8) != 0 || r.Int() != 0 || r.String(8) != "" || r.Vector(8) != nil || !r.Failed() {
+	if r.Uint(8) != 0 || r.Uint(9) != 0 || r.Int() != 0 || r.String(8) != "" || r.Vector(8) != nil || !r.Failed() {
 		t.Error("a field was read after the fault")
 	}
 }

@@ -36,6 +36,7 @@ func TestCostFollowsTheChange(t *testing.T) {
 			if _, sent := reads(b, a, func() { b.wantPull(a, wire.Tail) }); sent != int64(n) {
 				t.Errorf("the first pull read %d rows at the source", sent)
 			}
+			b.restart()
 			wantFreeCheck(a, b)
 
 			for _, m := range []int{1, 10, 50} {
