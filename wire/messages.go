@@ -158,6 +158,9 @@ type Want struct {
 	Offset int64 // the asker has the bytes before it
 }
 
+// AnySize is the Size of a Want whose asker knows only the hash.
+const AnySize = -1
+
 // Segment is the first byte of a frame of content.
 type Segment byte
 

@@ -201,6 +201,12 @@ func (c *Catalog) Meta() (meta Meta, err error) {
 	return meta, err
 }
 
+// Revision changes with every write. It is zero if the catalog cannot be read.
+func (c *Catalog) Revision() (revision uint64) {
+	_ = c.View(func(tx *Tx) error { revision = uint64(tx.bolt.ID()); return nil })
+	return revision
+}
+
 // Row returns the current row at a path.
 func (c *Catalog) Row(path Path) (row Row, err error) {
 	err = c.View(func(tx *Tx) error { row = tx.Get(path); return nil })

@@ -113,3 +113,8 @@ func (tx *Tx) wake(old, row Row) {
 		}
 	}
 }
+
+// Reason returns why an install has failed at path, if it has.
+func (tx *Tx) Reason(path Path) string {
+	return strings.TrimPrefix(string(tx.bucket(pendingBucket).Get([]byte(Key(path)))), ".")
+}

@@ -127,7 +127,7 @@ func (in *Installer) Install(ctx context.Context, req Request) (Result, error) {
 // pending yields the paths that the request covers.
 func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool, yield func(catalog.Pending) bool) {
 	covered := func(p catalog.Pending) bool {
-		return (!r.Untried || p.Reason == "" || r.Source != nil && passing(p.Reason)) && (!r.IgnoreFiles || p.Path.Name() == ignore.FileName)
+		return (!r.Untried || p.Reason == "" || r.Source != nil && Passing(p.Reason)) && (!r.IgnoreFiles || p.Path.Name() == ignore.FileName)
 	}
 	all := tx.Pending(after, backwards)
 	if r.Under != nil {
@@ -159,8 +159,8 @@ func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool, yield fun
 	}
 }
 
-// passing reports whether a reason is one that another source, or a moment, may cure.
-func passing(reason string) bool {
+// Passing reports whether a reason is one that another source, or a moment, may cure.
+func Passing(reason string) bool {
 	return slices.Contains([]string{ErrMissing.Error(), errChanged.Error(), errWrongHash.Error(), reasonParentHeld}, reason)
 }
 

@@ -60,14 +60,20 @@ func (r *Replica) mergeInto(tx *catalog.Tx, merge Merge, theirs item.Version) ([
 	return textmerge.Merge(base, merge.Text, text)
 }
 
+// Shelve durably puts a text of path's into the store, outside of history.
+func (r *Replica) Shelve(tx *catalog.Tx, path item.Path, text []byte) error {
+	content := item.Content{Kind: item.File, Hash: item.HashOf(text)}
+	tx.Remember(catalog.Past{Path: path, Content: content, Time: r.Now().UnixNano(), Size: int64(len(text)), Cause: catalog.Base})
+	return r.Tree.Store.Put(text, true)
+}
+
 // Commit makes a merge an update. Installing it takes the inputs to history.
 func (r *Replica) Commit(tx *catalog.Tx, merge Merge) error {
-	if err := r.Tree.Store.Put(merge.Text, true); err != nil {
+	if err := r.Shelve(tx, merge.Path, merge.Text); err != nil {
 		return err
 	}
 	now, author := r.Now().UnixNano(), r.Author()
 	v := item.Version{Content: item.Content{Kind: item.File, Hash: item.HashOf(merge.Text)}, Size: int64(len(merge.Text)), Mode: merge.Inputs[0].Mode, MTime: now}
-	tx.Remember(catalog.Past{Path: merge.Path, Content: v.Content, Time: now, Size: v.Size, Cause: catalog.Base})
 	tx.Edit(merge.Path, func(row *catalog.Row) {
 		author.Issue(tx, row, author.Draft(v), func(old item.Version) bool {
 			return slices.ContainsFunc(merge.Inputs, func(input item.Version) bool { return input.Content == old.Content })

@@ -8,14 +8,17 @@ import (
 	"episync/fsreplica/internal/item"
 )
 
-// ReasonDamaged is why a file that has rotted is left behind.
-const ReasonDamaged = "its bytes have changed though nothing wrote to it; `episync verify --repair` replaces it"
+const (
+	// ReasonUntried is given for a path that no install has come to yet.
+	ReasonUntried = "it waits for the next sync"
+	reasonDamaged = "its bytes have changed though nothing wrote to it; `episync verify --repair` replaces it"
+)
 
 // Troubles yields the paths whose state here could not be sent to peers.
 func Troubles(tx *catalog.Tx) iter.Seq[catalog.Pending] {
 	return func(yield func(catalog.Pending) bool) {
 		for row := range tx.Marked(catalog.Troubled) {
-			if !yield(catalog.Pending{Path: row.Path, Reason: cmp.Or(row.Trouble, ReasonDamaged)}) {
+			if !yield(catalog.Pending{Path: row.Path, Reason: cmp.Or(row.Trouble, reasonDamaged)}) {
 				return
 			}
 		}
@@ -36,7 +39,7 @@ func LeftBehind(tx *catalog.Tx) iter.Seq[catalog.Pending] {
 			if p.Reason == "" && !lacks(tx.Get(p.Path)) {
 				continue
 			}
-			if p.Reason = cmp.Or(p.Reason, "it waits for the next sync"); !troubled[p.Path] && !yield(p) {
+			if p.Reason = cmp.Or(p.Reason, ReasonUntried); !troubled[p.Path] && !yield(p) {
 				return
 			}
 		}

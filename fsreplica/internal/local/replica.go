@@ -29,6 +29,9 @@ import (
 // ErrStale reports a Replica that is no longer what is on disk. The cure is to open it again.
 var ErrStale = errors.New("the replica must be opened again")
 
+// ErrJoining reports a replica that knows nothing yet of its own files.
+var ErrJoining = problem.New(problem.Failed, "run `episync sync` first", "this replica has not had its first sync since it was joined or rebuilt")
+
 // Replica is an open replica, whose lock the caller holds. It is safe for concurrent use.
 type Replica struct {
 	edges.Edges
@@ -151,7 +154,7 @@ func (r *Replica) Joined() error {
 	if err != nil || !meta.Joining {
 		return err
 	}
-	return problem.New(problem.Failed, "run `episync sync` first", "this replica has not had its first sync since it was joined or rebuilt")
+	return ErrJoining
 }
 
 // WriteRow brings this member's row of the time table up to date.

@@ -1,0 +1,55 @@
+package cmd
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"episync/cmd/internal/terminal"
+	"episync/fsreplica"
+)
+
+func (a *app) restoreCommand() *cobra.Command {
+	var opts fsreplica.RestoreOptions
+	c := &cobra.Command{
+		Use:   "restore PATH...",
+		Short: "Put back files, from history or from peers",
+		Long: `Put back a file that was replaced or deleted, from history or from peers.
+
+For a directory, put back the files that the folder still has but this disk
+lacks, which undoes held deletions. --deleted-since adds those whose deletion
+has already spread.`,
+		Example: `  episync restore todo.txt
+  episync restore todo.txt --version 3fa94c1e
+  episync restore . --deleted-since 2h`,
+		Args: asInUse,
+		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
+			opts.Paths = args
+			done, err := r.Restore(ctx, opts)
+			if err == nil {
+				err = partialIf(len(done.Pending) > 0)
+			} else if len(done.Paths) == 0 {
+				return nil, err
+			}
+			return restoreReport{list(done.Paths, newPath), list(done.Pending, newPending)}, err
+		}),
+	}
+	c.Flags().StringVar(&opts.Version, "version", "", "the `ID` that history shows (default: the latest)")
+	c.Flags().Var(duration{&opts.DeletedSince}, "deleted-since", "also put back files deleted within this time")
+	return c
+}
+
+type restoreReport struct {
+	Restored []pathField   `json:"restored"`
+	Pending  []pendingPath `json:"pending"`
+}
+
+func (r restoreReport) print(a *app) {
+	if len(r.Restored) > 0 {
+		a.sayf("Restored %s:", terminal.Count(len(r.Restored), "path"))
+		a.printPaths(r.Restored)
+	} else if len(r.Pending) == 0 {
+		a.sayf("Nothing is missing. To undo deletions that have spread, add --deleted-since.")
+	}
+	a.warnPending("not restored", r.Pending)
+}

@@ -1,0 +1,120 @@
+package cmd
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"episync/cmd/internal/terminal"
+	"episync/fsreplica"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "status",
+		Short: "Show the folder, what needs attention, and each peer's lag",
+		Long: `Scan the folder, then show what is pending and why, the conflicts, and how far
+behind each peer was when last heard of. It does not touch the network.`,
+		Example: `  episync status
+  episync -C ~/notes status --json`,
+		Args:              asInUse,
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+			status, err := r.Status(ctx)
+			if err != nil {
+				return nil, err
+			}
+			return newStatusReport(status), nil
+		}),
+	}
+}
+
+type statusReport struct {
+	identity
+	Origin         string            `json:"origin"`
+	Serving        bool              `json:"serving"`
+	OnDemand       bool              `json:"on_demand"`
+	DBVV           map[string]uint64 `json:"dbvv"`
+	Files          int64             `json:"files"`
+	Bytes          int64             `json:"bytes"`
+	Conflicts      int               `json:"conflicts"`
+	Auxiliary      int               `json:"auxiliary"`
+	AuxiliaryPaths []pathField       `json:"auxiliary_paths"`
+	HeldDeletes    int               `json:"held_deletes"`
+	Pending        []pendingPath     `json:"pending"`
+	Tombstones     tombstoneCounts   `json:"tombstones"`
+	Peers          []peer            `json:"peers"`
+}
+
+type tombstoneCounts struct {
+	Active  int `json:"active"`
+	Dormant int `json:"dormant"`
+}
+
+func newStatusReport(s fsreplica.Status) statusReport {
+	r := statusReport{
+		identity: newIdentity(s.Info), Serving: s.Serving, OnDemand: s.OnDemand,
+		DBVV: map[string]uint64{}, Files: s.Files, Bytes: s.Bytes, Conflicts: s.Conflicts,
+		Auxiliary: len(s.Auxiliary), AuxiliaryPaths: list(s.Auxiliary, newPath),
+		HeldDeletes: s.HeldDeletes, Pending: list(s.Pending, newPending),
+		Tombstones: tombstoneCounts{s.Active, s.Dormant}, Peers: list(s.Peers, newPeer),
+	}
+	if s.Origin != 0 {
+		r.Origin = s.Origin.String()
+	}
+	for _, dot := range s.DBVV {
+		r.DBVV[dot.Origin.String()] = dot.Seq
+	}
+	return r
+}
+
+func (r statusReport) print(a *app) {
+	if !a.quiet {
+		a.Out.Table("", r.overview(a))
+	}
+	section := func(heading string) {
+		a.sayf("")
+		a.Out.Linef("%s", a.Out.Paint(terminal.Yellow, heading))
+	}
+	if r.Auxiliary > 0 {
+		a.sayf("\n%s fetched ahead of a sync:", terminal.Count(r.Auxiliary, "path"))
+		a.printPaths(r.AuxiliaryPaths)
+	}
+	if len(r.Pending) > 0 {
+		section(terminal.Count(len(r.Pending), "path") + " pending:")
+		a.printSome(a.Out, a.pendingRows(r.Pending))
+	}
+	if r.HeldDeletes > 0 {
+		section(terminal.Count(r.HeldDeletes, "deletion") + " held, in case of a mistake:")
+		a.Out.Linef("  %s", a.heldHint())
+	}
+	if r.Conflicts > 0 {
+		section(terminal.Count(r.Conflicts, "conflict") + " to settle:")
+		a.Out.Linef("  %s", a.command("conflicts"))
+	}
+}
+
+func (r statusReport) overview(a *app) [][]string {
+	files, serving := terminal.Count(r.Files, "file")+", "+terminal.Size(r.Bytes), "no"
+	if r.OnDemand {
+		files += ", stored on demand"
+	}
+	if r.Serving {
+		serving = "on " + r.Listen
+	}
+	rows := [][]string{{"Folder", r.Dir}, {"Member", r.Name}, {"Contents", files}, {"Serving", serving}}
+	if t := r.Tombstones; t.Active+t.Dormant > 0 {
+		rows = append(rows, []string{"Tombstones", fmt.Sprintf("%s active, %s dormant", terminal.Number(t.Active), terminal.Number(t.Dormant))})
+	}
+	if len(r.Peers) == 0 {
+		return append(rows, []string{"Peers", "none yet; to add one: " + a.command("invite")})
+	}
+	label := "Peers"
+	for _, p := range r.Peers {
+		rows = append(rows, []string{label, p.Name + ": " + p.lag() + ", last contact " + terminal.Ago(p.LastContact.Time, time.Now())})
+		label = ""
+	}
+	return rows
+}

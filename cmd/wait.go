@@ -1,0 +1,62 @@
+package cmd
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"episync/cmd/internal/terminal"
+	"episync/fsreplica"
+)
+
+func (a *app) waitCommand() *cobra.Command {
+	var copies int
+	var timeout time.Duration
+	c := &cobra.Command{
+		Use:   "wait",
+		Short: "Wait until other members store all that is here",
+		Long: `Wait until all that is here is stored on other members, and act as serve
+meanwhile. It exits 3 at the timeout.`,
+		Example: `  episync wait
+  episync wait --copies 1 --timeout 5m && poweroff`,
+		Args:              asInUse,
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	c.RunE = a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+		if c.Flags().Changed("copies") && copies < 1 {
+			return nil, usage("give 1 or more, or leave it out to wait for every member", "--copies is %d", copies)
+		}
+		ctx, cancel := within(ctx, timeout)
+		defer cancel()
+		have, err := r.Wait(ctx, copies)
+		if err != nil {
+			return nil, err
+		}
+		return waitReport{have.Wanted, words(have.Holders), words(have.Lagging)}, partialIf(len(have.Holders) < have.Wanted)
+	})
+	c.Flags().IntVar(&copies, "copies", 0, "wait for `N` other members (default: all)")
+	c.Flags().Var(duration{&timeout}, "timeout", "give up after this long")
+	return c
+}
+
+type waitReport struct {
+	Wanted  int      `json:"wanted"`
+	Holders []string `json:"holders"`
+	Lagging []string `json:"lagging"`
+}
+
+func (r waitReport) print(a *app) {
+	switch {
+	case len(r.Holders) < r.Wanted:
+		a.warn(fmt.Sprintf("all that is here is on only %d of %s; still behind: %s",
+			len(r.Holders), terminal.Count(r.Wanted, "other member"), strings.Join(r.Lagging, ", ")),
+			"run `episync serve` or `episync sync` there, then wait again")
+	case len(r.Holders) == 0:
+		a.sayf("There is no other member to wait for.")
+	default:
+		a.sayf("All that is here is also on %s.", strings.Join(r.Holders, ", "))
+	}
+}

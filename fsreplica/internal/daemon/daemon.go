@@ -1,0 +1,53 @@
+// Package daemon keeps a listening replica in step with its disk and its group.
+package daemon
+
+import (
+	"context"
+	"sync"
+
+	"episync/fsreplica/internal/api"
+	"episync/fsreplica/internal/node"
+	"episync/fsreplica/internal/problem"
+)
+
+// Start listens, and sets going the tasks that opts ask for. They end when the node closes.
+func Start(ctx context.Context, n *node.Node, opts api.ServeOptions) (address string, err error) {
+	w := &watching{Node: n}
+	if !opts.Manual {
+		w.start(ctx)
+	}
+	if address, err = n.Listen(); err != nil {
+		return "", err
+	}
+	if err := n.Advertise(ctx); err != nil {
+		(&complaints{notify: n.Notify}).about(ctx, err) // it is tried again
+	}
+	if !opts.Manual {
+		n.Go(w.run)
+		if !opts.Passive {
+			n.Go(newSpreading(n).run)
+		}
+		if n.Discovers() {
+			n.Go(func(ctx context.Context) { announce(ctx, n) })
+		}
+	}
+	return address, nil
+}
+
+// complaints logs a failure once, however often it comes in a row.
+type complaints struct {
+	notify api.Notify
+	mu     sync.Mutex
+	last   string
+}
+
+func (c *complaints) about(ctx context.Context, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err == nil {
+		c.last = ""
+	} else if described := problem.From(err); ctx.Err() == nil && described.Message != c.last {
+		c.last = described.Message
+		c.notify(api.Event{Kind: api.Warned, Text: described.Message, Hint: described.Hint})
+	}
+}

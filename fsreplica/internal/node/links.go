@@ -1,0 +1,261 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"net"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"episync/fsreplica/internal/api"
+	"episync/fsreplica/internal/bell"
+	"episync/fsreplica/internal/exchange"
+	"episync/fsreplica/internal/home"
+	"episync/fsreplica/internal/problem"
+	"episync/wire"
+)
+
+const (
+	// maxLinks is how many connections are kept. Busy ones are not closed to meet it.
+	maxLinks = 12
+	// Two members that dial each other within this time keep both connections.
+	crossingTime = 2 * dialTimeout
+)
+
+// Links holds a node's connections.
+type Links struct {
+	// Changed rings when a link comes or goes.
+	Changed bell.Bell
+	node    *Node
+
+	mu       sync.Mutex
+	held     []*held
+	dialling map[wire.Key]chan struct{}
+	found    map[wire.Key][]string
+	closed   bool
+}
+
+type held struct {
+	*exchange.Link
+	since   time.Time
+	dialled bool
+	visit   bool
+}
+
+// kept reports whether the link is worth using again.
+func (h *held) kept() bool { return h.Serving() && !h.Ended() }
+
+// Connected returns the links to serving peers, one for each.
+func (ls *Links) Connected() map[wire.Key]*exchange.Link {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	links := map[wire.Key]*exchange.Link{}
+	for _, h := range ls.held {
+		if h.kept() {
+			links[h.Peer()] = h.Link
+		}
+	}
+	return links
+}
+
+// Discovered notes where mDNS says that a member is.
+func (ls *Links) Discovered(key wire.Key, addresses []string) {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	if ls.found == nil {
+		ls.found = map[wire.Key][]string{}
+	}
+	all := slices.Concat(addresses, ls.found[key])
+	ls.found[key] = all[:min(len(all), maxAttempts/3)]
+}
+
+func (ls *Links) discovered(key wire.Key) []string {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	return ls.found[key]
+}
+
+// Reach returns a link to peer, which the caller releases.
+func (ls *Links) Reach(ctx context.Context, peer Peer) (link *exchange.Link, release func(), err error) {
+	if peer.Key != (wire.Key{}) {
+		done, err := ls.awaitDialling(ctx, peer.Key)
+		if err != nil {
+			return nil, nil, err
+		}
+		defer done()
+		if link := ls.Connected()[peer.Key]; link != nil {
+			return link, link.Use(), nil
+		}
+		peer.Path = ls.node.localPath(peer.Key)
+	}
+	for tries := 0; ; tries++ {
+		link, release, err = ls.connect(ctx, peer)
+		if !errors.Is(err, exchange.ErrRekeying) && !errors.Is(err, exchange.ErrLost) || tries == 3 {
+			return link, release, err
+		}
+		// The peer is being opened anew.
+		select {
+		case <-time.After(50 * time.Millisecond << tries):
+		case <-ctx.Done():
+			return nil, nil, err
+		}
+	}
+}
+
+// awaitDialling lets one caller at a time look for a member.
+func (ls *Links) awaitDialling(ctx context.Context, key wire.Key) (done func(), err error) {
+	ls.mu.Lock()
+	if ls.dialling == nil {
+		ls.dialling = map[wire.Key]chan struct{}{}
+	}
+	if ls.dialling[key] == nil {
+		ls.dialling[key] = make(chan struct{}, 1)
+	}
+	token := ls.dialling[key]
+	ls.mu.Unlock()
+	select {
+	case token <- struct{}{}:
+		return func() { <-token }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func(), error) {
+	n, leave := ls.node, func() {}
+	d := Dialling{Network: n.Network, Self: n.Group.Identity, Who: peer.Name, Key: peer.Key, Addresses: []string{peer.Address}}
+	switch absent := n.Group.Contacts.Get(peer.Key).Path; {
+	case peer.Path != "":
+		var err error
+		if d.Addresses[0], leave, err = Visit(ctx, home.Of(peer.Path), n.Home.Folder(), n.Edges); err != nil {
+			return nil, nil, onPeer(peer.Name, err)
+		}
+	case peer.Address != "":
+	case absent != "" && n.AddressesOf(peer.Key) == nil:
+		return nil, nil, asleep{problem.New(problem.Unreachable, "plug its disk in; if it has moved, name the new place once: `episync sync PATH`", "%s is not at %q", peer.Name, absent)}
+	default:
+		if d.Addresses = n.AddressesOf(peer.Key); n.Discovers() {
+			d.Folder = n.Group.Self().Folder
+		}
+	}
+	conn, address, err := d.Dial(ctx)
+	if err != nil {
+		leave()
+		return nil, nil, err
+	}
+	link, err := n.greeter.Hail(ctx, conn, peer.Name)
+	if err != nil {
+		conn.Close()
+		leave()
+		return nil, nil, err
+	}
+	contact := home.Contact{Path: peer.Path}
+	if peer.Path == "" {
+		contact.Address = address
+	}
+	n.Group.Contacts.Note(link.Peer(), contact)
+	h, unuse, gone := &held{Link: link, dialled: true, visit: peer.Path != ""}, link.Use(), make(chan struct{})
+	ls.add(h)
+	n.Go(func(ctx context.Context) {
+		defer close(gone)
+		defer leave()
+		ls.keep(ctx, h)
+	})
+	return link, func() {
+		// A peer that is not serving is kept from its own work while we hold on.
+		if unuse(); !h.kept() {
+			link.Close()
+			<-gone
+		}
+	}, nil
+}
+
+// onPeer makes the failure to open a local peer into that peer's, so that it is not taken for ours.
+func onPeer(name string, err error) error {
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	described := problem.From(err)
+	return problem.New(problem.Failed, described.Hint, "%s failed: %s", name, described.Message)
+}
+
+// admit holds a link that a peer made, until it ends.
+func (ls *Links) admit(ctx context.Context, link *exchange.Link) {
+	if host, _, err := net.SplitHostPort(link.RemoteAddr()); err == nil && link.Serving() {
+		ls.node.Group.Contacts.Note(link.Peer(), home.Contact{Address: net.JoinHostPort(host, strconv.Itoa(int(link.Card.Port)))})
+	}
+	h := &held{Link: link}
+	ls.add(h)
+	ls.keep(ctx, h)
+}
+
+// add lists a link, and closes those that it makes needless.
+func (ls *Links) add(h *held) {
+	h.since = time.Now()
+	defer ls.Changed.Ring()
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	var oldest *held
+	var idleSince time.Time
+	open := 0
+	for _, old := range ls.held {
+		// A replica that dials us has no use for its earlier connections: it restarted, or moved.
+		same := old.Peer() == h.Peer() && old.Card.Instance == h.Card.Instance
+		if same && !h.dialled && !old.visit && (!old.dialled || time.Since(old.since) > crossingTime) {
+			old.Close()
+		}
+		if old.Ended() {
+			continue
+		}
+		open++
+		if since, idle := old.IdleSince(); idle && old.kept() && (oldest == nil || since.Before(idleSince)) {
+			oldest, idleSince = old, since
+		}
+	}
+	if open >= maxLinks && oldest != nil {
+		oldest.Close()
+	}
+	if ls.held = append(ls.held, h); ls.closed && h.dialled {
+		h.Close()
+	}
+}
+
+// keep answers on a listed link until it ends.
+func (ls *Links) keep(ctx context.Context, h *held) {
+	n := ls.node
+	logged := n.Serving() && h.Serving()
+	if logged {
+		n.Notify(api.Event{Kind: api.Connected, Peer: h.Name, Text: h.RemoteAddr()})
+	}
+	ls.answer(ctx, h.Link)
+	ls.mu.Lock()
+	ls.held = slices.DeleteFunc(ls.held, func(other *held) bool { return other == h })
+	ls.mu.Unlock()
+	ls.Changed.Ring()
+	if logged && ctx.Err() == nil && ls.Connected()[h.Peer()] == nil {
+		n.Notify(api.Event{Kind: api.Lost, Peer: h.Name, Text: "the connection ended"})
+	}
+}
+
+// answer serves a link until it ends.
+func (ls *Links) answer(ctx context.Context, link *exchange.Link) {
+	group := ls.node.Group
+	link.Answer(ctx)
+	group.Contacts.Note(link.Peer(), home.Contact{Last: ls.node.Now().Unix()})
+	if link.Synced() && group.Invitations.Synced(link.Peer()) == nil {
+		group.Changed.Ring()
+	}
+}
+
+func (ls *Links) closeDialled() {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	ls.closed = true
+	for _, h := range ls.held {
+		if h.dialled {
+			h.Close()
+		}
+	}
+}
