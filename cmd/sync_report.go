@@ -118,19 +118,19 @@ func (r syncReport) printPeer(a *app, p peerSync) {
 
 func (p peerSync) summary(undone bool) string {
 	var moved []string
-	add := func(verb string, items, files int, bytes int64) {
+	add := func(verb string, items, files int) {
 		switch {
 		case files > 0:
-			moved = append(moved, fmt.Sprintf("%s %s (%s)", verb, terminal.Count(files, "file"), terminal.Size(bytes)))
+			moved = append(moved, verb+" "+terminal.Count(files, "file"))
 		case items > 0:
 			moved = append(moved, verb+" "+terminal.Count(items, "change"))
 		}
 	}
-	add("received", p.ItemsReceived, p.FilesReceived, p.BytesReceived)
-	add("sent", p.ItemsSent, p.FilesSent, p.BytesSent)
+	add("received", p.ItemsReceived, p.FilesReceived)
+	add("sent", p.ItemsSent, p.FilesSent)
 	switch {
 	case moved != nil:
-		return strings.Join(moved, ", ")
+		return fmt.Sprintf("%s (%s on the wire)", strings.Join(moved, ", "), terminal.Size(p.BytesReceived+p.BytesSent))
 	case undone:
 		return "nothing moved"
 	}

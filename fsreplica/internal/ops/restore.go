@@ -34,6 +34,7 @@ func History(_ context.Context, c Call, arg string) (history []api.Past, err err
 	return history, err
 }
 
+// pastUnder returns each content of each path once, the last displaced first.
 func pastUnder(tx *catalog.Tx, path item.Path) (past []catalog.Past) {
 	for p := range tx.History() {
 		if p.Cause != catalog.Base && p.Path.Within(path) {
@@ -41,7 +42,16 @@ func pastUnder(tx *catalog.Tx, path item.Path) (past []catalog.Past) {
 		}
 	}
 	slices.Reverse(past)
-	return past
+	type key struct {
+		item.Path
+		item.Content
+	}
+	listed := map[key]bool{}
+	return slices.DeleteFunc(past, func(p catalog.Past) bool {
+		again := listed[key{p.Path, p.Content}]
+		listed[key{p.Path, p.Content}] = true
+		return again
+	})
 }
 
 func versionOf(p catalog.Past) item.Version {

@@ -48,7 +48,10 @@ func Status(ctx context.Context, c Call, _ None) (status api.Status, err error) 
 			status.Pending = append(status.Pending, pending(p))
 		}
 		for row := range tx.Marked(catalog.Auxiliary) {
-			status.Auxiliary = append(status.Auxiliary, string(row.Path))
+			// The directories above a fetched file come along, and go without saying.
+			if !row.Aux.Has(item.Directory) || !tx.Occupied(row.Path) {
+				status.Auxiliary = append(status.Auxiliary, string(row.Path))
+			}
 		}
 		return nil
 	})
