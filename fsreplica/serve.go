@@ -30,8 +30,8 @@ func (r *Replica) Serve(ctx context.Context, opts ServeOptions) error {
 		served, err := r.serveOnce(ctx, opts)
 		started = started || served
 		switch {
-		case ctx.Err() != nil || errors.Is(err, catalog.ErrDamaged):
-		case errors.Is(err, control.ErrBusy) || errors.Is(err, control.ErrNoServer):
+		case ctx.Err() != nil:
+		case errors.Is(err, catalog.ErrDamaged) || errors.Is(err, control.ErrBusy) || errors.Is(err, control.ErrNoServer):
 			_ = node.Pause(ctx) // the loop looks at ctx
 		case served:
 			told = ""
@@ -76,9 +76,12 @@ type server struct {
 	node    *node.Node
 	lasting bool // it is `serve`, and not a command that waits
 
-	life    context.Context
-	end     context.CancelCauseFunc
-	running sync.RWMutex // read-locked by each command
+	life context.Context
+	end  context.CancelCauseFunc
+
+	// A late command is turned away without waiting, since closing the node waits for it.
+	admitting sync.Mutex
+	running   sync.WaitGroup
 }
 
 func (s *server) start(ctx context.Context, opts ServeOptions, ready func()) error {
@@ -103,19 +106,29 @@ func (s *server) start(ctx context.Context, opts ServeOptions, ready func()) err
 }
 
 func (s *server) stop(ctx context.Context) error {
+	s.admitting.Lock()
 	s.end(control.ErrBusy)
-	s.running.Lock()
-	defer s.running.Unlock()
+	s.admitting.Unlock()
+	s.running.Wait()
 	return s.node.Close(ctx)
+}
+
+func (s *server) admit() bool {
+	s.admitting.Lock()
+	defer s.admitting.Unlock()
+	if s.life.Err() != nil {
+		return false
+	}
+	s.running.Add(1)
+	return true
 }
 
 // run runs a command. One that the server's end cuts short is told to try again.
 func (s *server) run(ctx context.Context, work func(context.Context, ops.Call) error) error {
-	s.running.RLock()
-	defer s.running.RUnlock()
-	if s.life.Err() != nil {
+	if !s.admit() {
 		return control.ErrBusy
 	}
+	defer s.running.Done()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.life, cancel)()
