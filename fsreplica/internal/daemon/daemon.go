@@ -16,6 +16,7 @@ func Start(ctx context.Context, n *node.Node, opts api.ServeOptions) (address st
 	if !opts.Manual {
 		w.start(ctx)
 	}
+	w.listen, w.discovers = n.Tree.Settings().Listen, n.Discovers()
 	if address, err = n.Listen(); err != nil {
 		return "", err
 	}
@@ -24,8 +25,10 @@ func Start(ctx context.Context, n *node.Node, opts api.ServeOptions) (address st
 	}
 	if !opts.Manual {
 		n.Go(w.run)
+		roamed := make(chan struct{}, 1)
+		n.Go(func(ctx context.Context) { roam(ctx, n, roamed) })
 		if !opts.Passive {
-			n.Go(newSpreading(n).run)
+			n.Go(newSpreading(n, roamed).run)
 		}
 		if n.Discovers() {
 			n.Go(func(ctx context.Context) { announce(ctx, n) })

@@ -14,16 +14,8 @@ import (
 	"episync/wire"
 )
 
-const (
-	// wantedLinks is how many connections a member seeks, so that direct mail has somewhere to go.
-	wantedLinks = 3
-	// maxDials bounds the contacts under way with peers that are not connected.
-	maxDials = 8
-	// rumorInterval is the length of a round. No round waits for the last one's answer.
-	rumorInterval = 100 * time.Millisecond
-	// minAntiEntropy keeps a setting of zero from spinning.
-	minAntiEntropy = 100 * time.Millisecond
-)
+// rumorInterval is the length of a round. No round waits for the last one's answer.
+const rumorInterval = 100 * time.Millisecond
 
 // spreading decides whom to contact, and when. One goroutine owns all of it.
 type spreading struct {
@@ -31,11 +23,18 @@ type spreading struct {
 	peers   map[wire.Key]*peerState
 	results chan result
 	found   chan wire.Key
+	roamed  <-chan struct{}
 
 	spread       vv.Vector // the DBVV at the last news
 	rumor        gossip.Rumor
 	nextRumor    time.Time
 	nextExchange time.Time
+	period       time.Duration // of anti-entropy
+	partner      *peerState    // in the last anti-entropy
+
+	foraging gossip.Backoff
+	starved  bool
+	sated    uint64 // the last revision of the catalog that lacked no content
 }
 
 // peerState has a lane for each errand, so that a long download delays no mail.
@@ -46,9 +45,20 @@ type peerState struct {
 	rtt       time.Duration
 	link      *exchange.Link
 	addresses []string
+
+	seeking        gossip.Backoff // between the links that are sought for their own sake
+	sought, linked time.Time
+	foraged        int // how often it was asked for missing contents, since the last news
+
 	// visited is set for a local peer that is not serving: it is met, but never connected.
 	visited  bool
 	failures complaints
+}
+
+// retry ends the waits, since something has changed that may make the peer reachable.
+func (p *peerState) retry() {
+	p.backoff.Reset()
+	p.seeking.Reset()
 }
 
 type result struct {
@@ -59,8 +69,9 @@ type result struct {
 	edition gossip.Edition
 }
 
-func newSpreading(n *node.Node) *spreading {
-	return &spreading{Node: n, peers: map[wire.Key]*peerState{}, results: make(chan result), found: make(chan wire.Key, 64)}
+func newSpreading(n *node.Node, roamed <-chan struct{}) *spreading {
+	return &spreading{Node: n, peers: map[wire.Key]*peerState{}, results: make(chan result), found: make(chan wire.Key, 64), roamed: roamed,
+		foraging: gossip.Backoff{Min: minForage}}
 }
 
 func (s *spreading) run(ctx context.Context) {
@@ -86,8 +97,13 @@ func (s *spreading) run(ctx context.Context) {
 		case <-timer.C:
 		case key := <-s.found:
 			if p := s.peers[key]; p != nil {
-				p.backoff.Reset()
+				p.retry()
 			}
+		case <-s.roamed:
+			for _, p := range s.peers {
+				p.retry()
+			}
+			s.foraging.Reset()
 		case r := <-s.results:
 			s.learn(ctx, r)
 		case <-ctx.Done():
@@ -105,20 +121,20 @@ func (s *spreading) run(ctx context.Context) {
 
 // round starts the contacts that are due, and returns the time until more may be.
 func (s *spreading) round(now time.Time, news bool) time.Duration {
-	peers := s.survey()
+	peers := s.survey(now)
 	if news {
 		s.hear(peers)
 	}
 	ready := slices.DeleteFunc(slices.Clone(peers), func(p *peerState) bool { return !p.backoff.Ready(now) })
 	rtt := func(p *peerState) time.Duration { return p.rtt }
-	if !now.Before(s.nextExchange) {
-		period := max(minAntiEntropy, s.Tree.Settings().Gossip.AntiEntropy)
-		s.nextExchange = now.Add(period*3/4 + time.Duration(s.Rand.Int64N(int64(period/2))))
-		if p, ok := gossip.Choose(s.Rand, ready, rtt); ok {
-			p.due[reconcile] = true
+	if period := s.Tree.Settings().Gossip.AntiEntropy; period != s.period || !now.Before(s.nextExchange) {
+		s.period, s.nextExchange = period, now.Add(period*3/4+time.Duration(s.Rand.Int64N(int64(period/2)+1)))
+		free := slices.DeleteFunc(slices.Clone(ready), func(p *peerState) bool { return p.busy[reconcile] })
+		if s.partner, _ = gossip.Choose(s.Rand, free, rtt); s.partner != nil {
+			s.partner.due[reconcile] = true
 		}
 	}
-	wait := min(s.nextExchange.Sub(now), s.connect(now, peers))
+	wait := min(s.nextExchange.Sub(now), s.connect(now, peers), s.forage(now, ready))
 	if s.rumor.Hot() && !now.Before(s.nextRumor) {
 		unaware := slices.DeleteFunc(ready, func(p *peerState) bool { return p.busy[tell] || p.due[tell] || s.knows(p) })
 		if p, ok := gossip.Choose(s.Rand, unaware, rtt); ok && s.dials() < maxDials {
@@ -144,7 +160,7 @@ func (s *spreading) round(now time.Time, news bool) time.Duration {
 }
 
 // survey brings the peers' states up to date with the roster and the links.
-func (s *spreading) survey() (peers []*peerState) {
+func (s *spreading) survey(now time.Time) (peers []*peerState) {
 	links, states := s.Links.Connected(), map[wire.Key]*peerState{}
 	for _, member := range s.Group.Peers() {
 		p := s.peers[member.Key]
@@ -153,7 +169,14 @@ func (s *spreading) survey() (peers []*peerState) {
 		}
 		link := links[member.Key]
 		p.Peer = node.Peer{Name: string(member.Name), Key: member.Key}
-		if link != nil && link != p.link || !slices.Equal(member.Addresses, p.addresses) {
+		moved := !slices.Equal(member.Addresses, p.addresses)
+		if moved || p.link != nil && now.Sub(p.linked) > lastingLink {
+			p.seeking.Reset()
+		}
+		if link != p.link {
+			p.linked = now
+		}
+		if link != nil && link != p.link || moved {
 			p.backoff.Reset()
 			// Mail that was due while there was no link was never sent.
 			p.due[tell] = p.due[tell] || link != nil && !p.busy[tell] && !p.busy[reconcile] && !s.knows(p)
@@ -181,46 +204,15 @@ func (s *spreading) hear(peers []*peerState) {
 	own := meta.DBVV.Get(meta.Origin) > s.spread.Get(meta.Origin)
 	s.spread, s.rumor.K = meta.DBVV, s.Tree.Settings().Gossip.RumorK
 	s.rumor.News()
+	if !own {
+		s.foraging.Reset()
+	}
 	for _, p := range peers {
-		p.due[tell] = p.due[tell] || own && p.link != nil
+		p.due[tell], p.foraged = p.due[tell] || own && p.link != nil, 0
 	}
 }
 
 func (s *spreading) knows(p *peerState) bool { return s.Table.Row(p.Key).Seen.Includes(s.spread) }
-
-// connect seeks links while there are few, and returns the time until another peer may be tried.
-func (s *spreading) connect(now time.Time, peers []*peerState) time.Duration {
-	wait, have := time.Hour, 0
-	var idle []*peerState
-	for _, p := range peers {
-		switch {
-		case p.link != nil:
-			have++
-		case p.visited || p.busy[reconcile]:
-		case p.backoff.Ready(now):
-			idle = append(idle, p)
-		default:
-			wait = min(wait, p.backoff.Wait(now))
-		}
-	}
-	if have >= wantedLinks {
-		return time.Hour
-	}
-	s.Rand.Shuffle(len(idle), func(i, j int) { idle[i], idle[j] = idle[j], idle[i] })
-	for _, p := range idle[:max(0, min(len(idle), wantedLinks-s.dials()))] {
-		s.start(p, reconcile, false)
-	}
-	return wait
-}
-
-func (s *spreading) dials() (n int) {
-	for _, p := range s.peers {
-		if p.link == nil && (p.busy[tell] || p.busy[reconcile]) {
-			n++
-		}
-	}
-	return n
-}
 
 func (s *spreading) start(p *peerState, e errand, rumored bool) {
 	p.busy[e], p.due[e] = true, false
@@ -242,9 +234,16 @@ func (s *spreading) learn(ctx context.Context, r result) {
 	}
 	if r.err != nil {
 		p.backoff.Failed(time.Now(), s.Rand)
+		// A partner that is asleep does not use up the round.
+		if p == s.partner && r.errand == reconcile && !r.reached {
+			s.nextExchange = time.Time{}
+		}
 		// What was cut short is taken up again.
 		p.due[r.errand], p.visited = p.due[r.errand] || r.reached, false
 		return
+	}
+	if p == s.partner && r.errand == reconcile {
+		s.partner = nil
 	}
 	p.backoff.Reset()
 	p.visited = r.visited

@@ -34,6 +34,12 @@ type watching struct {
 	unwatched string // why changes can be missed
 	told      string
 
+	// The settings that serving began with.
+	listen    string
+	discovers bool
+
+	installed uint64 // the catalog's revision at the last install
+
 	walked, tidied time.Time
 	walkTook       time.Duration
 }
@@ -79,6 +85,9 @@ func (w *watching) round(ctx context.Context) error {
 	if err := w.Scanner.Notice(ctx, walk, w.Notify); err != nil {
 		return err
 	}
+	if w.listen != w.Tree.Settings().Listen || w.discovers != w.Discovers() {
+		return w.Reopen("the network settings have changed")
+	}
 	if walk {
 		w.walked, w.walkTook = time.Now().Round(0), time.Since(start)
 	}
@@ -90,10 +99,12 @@ func (w *watching) round(ctx context.Context) error {
 	}
 	w.told = w.unwatched
 	// A scan can leave work that needs no peer, such as putting a conflict's winner back.
-	if state, err := w.State(); err == nil && state.Wanting && !w.Installing() {
+	revision := w.Catalog.Revision()
+	if state, err := w.State(); err == nil && state.Wanting && !w.Installing() && revision != w.installed {
 		if _, err := w.Install(ctx, install.Request{Untried: true, Notify: w.Notify}); err != nil {
 			return err
 		}
+		w.installed = revision
 	}
 	if time.Since(w.tidied) < tidyInterval {
 		return nil

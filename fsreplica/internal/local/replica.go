@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"sync/atomic"
+	"time"
 
 	"episync/fsreplica/internal/bell"
 	"episync/fsreplica/internal/catalog"
@@ -85,6 +86,12 @@ func (r *Replica) Update(ctx context.Context, write func(*catalog.Tx, protocol.A
 // Stale ends, with the cause, when the replica must be opened again. So does the catalog's damage.
 func (r *Replica) Stale() context.Context { return r.stale }
 
+// Reopen makes the replica stale, and returns the cause.
+func (r *Replica) Reopen(why string) error {
+	r.spoil(fmt.Errorf("%s: %w", why, ErrStale))
+	return context.Cause(r.stale)
+}
+
 // IsStale reports whether err is cured by opening the replica again.
 func IsStale(err error) bool { return errors.Is(err, ErrStale) || errors.Is(err, catalog.ErrDamaged) }
 
@@ -105,20 +112,34 @@ func (r *Replica) inPlace() error {
 // configure reads the settings if their file has changed. While they are wrong nothing is done: the
 // old ones might spread what the new ones were meant to ignore.
 func (r *Replica) configure() error {
-	var stat disk.Stat
-	if info, err := os.Stat(r.Home.Config()); err == nil {
-		stat = disk.Stat{Kind: disk.File, Size: info.Size(), MTime: info.ModTime().UnixNano()}
-	}
-	if stat == r.settings && r.Tree.Settings() != nil {
+	stat, running := r.configStat(), r.Tree.Settings() != nil
+	if stat == r.settings && running {
 		return nil
 	}
 	loaded, err := config.Load(r.Home.Config())
 	if err != nil {
 		return err
 	}
+	if running {
+		// In the middle of a save the file is missing, empty or cut short, which would mean defaults.
+		if time.Sleep(configQuiet); stat != r.configStat() {
+			return r.configure()
+		}
+	}
 	r.Tree.Configure(tree.Compile(loaded))
 	r.settings, r.Scanner.owesAll = stat, true
 	return nil
+}
+
+// configQuiet spans an editor's save.
+const configQuiet = 200 * time.Millisecond
+
+func (r *Replica) configStat() disk.Stat {
+	info, err := os.Stat(r.Home.Config())
+	if err != nil {
+		return disk.Stat{}
+	}
+	return disk.Stat{Kind: disk.File, Size: info.Size(), MTime: info.ModTime().UnixNano()}
 }
 
 // Author returns this member as it makes updates now.

@@ -17,13 +17,6 @@ import (
 	"episync/wire"
 )
 
-const (
-	// maxLinks is how many connections are kept. Busy ones are not closed to meet it.
-	maxLinks = 12
-	// Two members that dial each other within this time keep both connections.
-	crossingTime = 2 * dialTimeout
-)
-
 // Links holds a node's connections.
 type Links struct {
 	// Changed rings when a link comes or goes.
@@ -91,7 +84,11 @@ func (ls *Links) Reach(ctx context.Context, peer Peer) (link *exchange.Link, rel
 		peer.Path = ls.node.localPath(peer.Key)
 	}
 	for tries := 0; ; tries++ {
+		start := time.Now()
 		link, release, err = ls.connect(ctx, peer)
+		if errors.Is(err, exchange.ErrLost) && time.Since(start) > dialTimeout && peer.Path == "" {
+			return nil, nil, asleep{problem.From(err)} // it hangs, and would again
+		}
 		if !errors.Is(err, exchange.ErrRekeying) && !errors.Is(err, exchange.ErrLost) || tries == 3 {
 			return link, release, err
 		}
@@ -191,37 +188,6 @@ func (ls *Links) admit(ctx context.Context, link *exchange.Link) {
 	ls.keep(ctx, h)
 }
 
-// add lists a link, and closes those that it makes needless.
-func (ls *Links) add(h *held) {
-	h.since = time.Now()
-	defer ls.Changed.Ring()
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	var oldest *held
-	var idleSince time.Time
-	open := 0
-	for _, old := range ls.held {
-		// A replica that dials us has no use for its earlier connections: it restarted, or moved.
-		same := old.Peer() == h.Peer() && old.Card.Instance == h.Card.Instance
-		if same && !h.dialled && !old.visit && (!old.dialled || time.Since(old.since) > crossingTime) {
-			old.Close()
-		}
-		if old.Ended() {
-			continue
-		}
-		open++
-		if since, idle := old.IdleSince(); idle && old.kept() && (oldest == nil || since.Before(idleSince)) {
-			oldest, idleSince = old, since
-		}
-	}
-	if open >= maxLinks && oldest != nil {
-		oldest.Close()
-	}
-	if ls.held = append(ls.held, h); ls.closed && h.dialled {
-		h.Close()
-	}
-}
-
 // keep answers on a listed link until it ends.
 func (ls *Links) keep(ctx context.Context, h *held) {
 	n := ls.node
@@ -246,16 +212,5 @@ func (ls *Links) answer(ctx context.Context, link *exchange.Link) {
 	group.Contacts.Note(link.Peer(), home.Contact{Last: ls.node.Now().Unix()})
 	if link.Synced() && group.Invitations.Synced(link.Peer()) == nil {
 		group.Changed.Ring()
-	}
-}
-
-func (ls *Links) closeDialled() {
-	ls.mu.Lock()
-	defer ls.mu.Unlock()
-	ls.closed = true
-	for _, h := range ls.held {
-		if h.dialled {
-			h.Close()
-		}
 	}
 }

@@ -107,19 +107,24 @@ func (n *Node) Addresses() (addresses []string) {
 	return addresses
 }
 
-// interfaceHosts lists this machine's addresses, IPv4 first, or loopback if it has no other.
-func interfaceHosts(only4 bool) (hosts []string) {
-	var ips []netip.Addr
+// InterfaceIPs lists the addresses at which other machines may reach this one, in order.
+func InterfaceIPs() (ips []netip.Addr) {
 	all, _ := net.InterfaceAddrs()
 	for _, a := range all {
-		if prefix, err := netip.ParsePrefix(a.String()); err == nil && prefix.Addr().IsGlobalUnicast() && (prefix.Addr().Is4() || !only4) {
+		if prefix, err := netip.ParsePrefix(a.String()); err == nil && prefix.Addr().IsGlobalUnicast() {
 			ips = append(ips, prefix.Addr())
 		}
 	}
+	slices.SortFunc(ips, netip.Addr.Compare)
+	return ips
+}
+
+// interfaceHosts lists this machine's addresses, IPv4 first, or loopback if it has no other.
+func interfaceHosts(only4 bool) (hosts []string) {
+	ips := slices.DeleteFunc(InterfaceIPs(), func(ip netip.Addr) bool { return only4 && !ip.Is4() })
 	if len(ips) == 0 {
 		return []string{"127.0.0.1"}
 	}
-	slices.SortFunc(ips, netip.Addr.Compare)
 	for _, ip := range ips[:min(len(ips), roster.MaxAddresses/2)] {
 		hosts = append(hosts, ip.String())
 	}
