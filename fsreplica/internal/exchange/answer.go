@@ -23,6 +23,8 @@ const (
 	maxListed = 100
 	// MaxPaths bounds the paths or wants of one request.
 	MaxPaths = 4096
+	// maxChallengeBytes bounds what is hashed anew for each want of a proof.
+	maxChallengeBytes = 256
 )
 
 // Answer serves the peer's requests until the connection or ctx ends, and closes the link.
@@ -60,7 +62,7 @@ func (l *Link) answer(ctx context.Context, t *talk) error {
 	if req.State == nil {
 		req.State = &wire.State{}
 	}
-	if err := protocol.Validate(*req.State); err != nil || len(req.Paths)+len(req.Wants) > MaxPaths {
+	if err := protocol.Validate(*req.State); err != nil || len(req.Paths)+len(req.Wants) > MaxPaths || len(req.Challenge) > maxChallengeBytes {
 		return errors.New("the request is past the limits")
 	}
 	switch req.Op {

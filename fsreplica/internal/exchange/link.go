@@ -130,6 +130,9 @@ func (l *Link) ask(ctx context.Context, req wire.Request) (*talk, error) {
 	if err != nil {
 		return nil, l.failure(ctx, err)
 	}
+	if req.Op == wire.OpContents {
+		stream = impatient{stream}
+	}
 	t := l.newTalk(ctx, stream)
 	if err := t.say(&req); err != nil {
 		t.end()

@@ -2,9 +2,12 @@ package exchange
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 	"time"
+
+	"episync/wire"
 )
 
 // Pace holds all of a replica's streams to one rate in each direction.
@@ -24,6 +27,9 @@ type lane struct {
 const pieces = 10
 
 func (l *lane) pay(ctx context.Context, bytes int, rate int64) error {
+	if rate == 0 {
+		return nil
+	}
 	l.mu.Lock()
 	now := time.Now()
 	if l.paid.Before(now) {
@@ -44,35 +50,59 @@ func (l *lane) pay(ctx context.Context, bytes int, rate int64) error {
 }
 
 func (p *Pace) wrap(ctx context.Context, stream io.ReadWriter) io.ReadWriter {
-	if rate := p.Rate(); rate > 0 {
-		return paced{ctx, p, stream, rate, int(min(max(1, rate/pieces), 1<<20))}
-	}
-	return stream
+	return paced{ctx, p, stream}
 }
 
+// paced asks for the rate at each step, so that a new limit holds a transfer that is under way.
 type paced struct {
 	ctx    context.Context
 	pace   *Pace
 	stream io.ReadWriter
-	rate   int64
-	piece  int
+}
+
+// piece returns as much of b as may pass at once.
+func piece(b []byte, rate int64) []byte {
+	if rate == 0 {
+		return b
+	}
+	return b[:min(int64(len(b)), max(1, rate/pieces), 1<<20)]
 }
 
 func (p paced) Read(b []byte) (int, error) {
-	n, err := p.stream.Read(b[:min(len(b), p.piece)])
+	rate := p.pace.Rate()
+	n, err := p.stream.Read(piece(b, rate))
 	if err == nil {
-		err = p.pace.in.pay(p.ctx, n, p.rate)
+		err = p.pace.in.pay(p.ctx, n, rate)
 	}
 	return n, err
 }
 
 func (p paced) Write(b []byte) (written int, err error) {
 	for written < len(b) && err == nil {
-		piece, n := b[written:min(len(b), written+p.piece)], 0
-		if err = p.pace.out.pay(p.ctx, len(piece), p.rate); err == nil {
-			n, err = p.stream.Write(piece)
+		rate, n := p.pace.Rate(), 0
+		next := piece(b[written:], rate)
+		if err = p.pace.out.pay(p.ctx, len(next), rate); err == nil {
+			n, err = p.stream.Write(next)
 			written += n
 		}
 	}
 	return written, err
+}
+
+// stallTimeout is how long a peer may send nothing of the contents that it was asked for. Until
+// then no other peer is asked for them.
+const stallTimeout = time.Minute
+
+var errStalled = errors.New("it stopped sending")
+
+// impatient is a stream that is aborted if a read waits for too long.
+type impatient struct{ wire.Stream }
+
+func (i impatient) Read(b []byte) (int, error) {
+	timer := time.AfterFunc(stallTimeout, i.Abort)
+	n, err := i.Stream.Read(b)
+	if !timer.Stop() {
+		err = errStalled
+	}
+	return n, err
 }
