@@ -51,6 +51,14 @@ func (f *File[T]) Read(look func(T)) {
 	look(f.value)
 }
 
+// Jot alters the value, and leaves the writing to the next Change.
+func (f *File[T]) Jot(change func(*T)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.load()
+	change(&f.value)
+}
+
 // Change alters the value, and writes it if it is then different. If that fails, a durable value is
 // as it was.
 func (f *File[T]) Change(change func(*T)) error {

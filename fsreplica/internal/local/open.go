@@ -137,6 +137,9 @@ func (r *Replica) recover() (err error) {
 
 // Close lets go of the replica. Nothing else may be using it.
 func (r *Replica) Close() error {
+	if r.Table != nil && r.stale.Err() == nil {
+		r.Table.Close() // else the home's path may lead to another's files
+	}
 	r.spoil(ErrStale)
 	r.Scanner.unwatch()
 	r.Installer.Close()

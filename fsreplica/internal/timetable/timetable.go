@@ -39,9 +39,6 @@ func (t *Table) change(change func(*content)) {
 		if c.Rows == nil {
 			c.Rows = rows{}
 		}
-		if c.Met == nil {
-			c.Met = map[wire.Key]vv.Vector{}
-		}
 		change(c)
 	})
 	t.Changed.Ring()
@@ -60,12 +57,23 @@ func (t *Table) Write(edit func(*wire.Row)) {
 	})
 }
 
-// Met notes the DBVV that a peer has just shown.
+// Met notes the DBVV that a peer has just shown. That happens at every contact, so it is saved only
+// with the next row, or by Close.
 func (t *Table) Met(peer wire.Key, dbvv vv.Vector) {
-	if !t.Row(peer).Seen.Equal(dbvv) {
-		t.change(func(c *content) { c.Met[peer] = dbvv })
+	if t.Row(peer).Seen.Equal(dbvv) {
+		return
 	}
+	t.file.Jot(func(c *content) {
+		if c.Met == nil {
+			c.Met = map[wire.Key]vv.Vector{}
+		}
+		c.Met[peer] = dbvv
+	})
+	t.Changed.Ring()
 }
+
+// Close saves what is left.
+func (t *Table) Close() { t.change(func(*content) {}) }
 
 // Row returns what a member was last heard to have.
 func (t *Table) Row(member wire.Key) (row wire.Row) {
