@@ -37,7 +37,7 @@ func newSide(name, dir string, h *host, port uint16) *side {
 
 func (s *side) port() string { return strconv.Itoa(int(s.address.Port())) }
 
-// start runs c in a process group of its own, with its output in the log.
+// start runs c in a process group and a Unix session of its own, with its output in the log.
 func (s *side) start(c *exec.Cmd) error {
 	log, err := os.OpenFile(s.log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
 	if err != nil {
@@ -48,7 +48,7 @@ func (s *side) start(c *exec.Cmd) error {
 		c.Stdout = log
 	}
 	c.Stderr, c.Env, c.Dir = log, s.env, s.home
-	c.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	c.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL}
 	return s.host.do(c.Start)
 }
 
@@ -103,14 +103,14 @@ func (s *side) stop() {
 	s.daemons = nil
 }
 
-// resident sums the memory of the daemons' process groups.
+// resident sums the memory of the daemons and their children, which may have left the process group.
 func (s *side) resident() (bytes int64) {
 	paths, _ := filepath.Glob("/proc/[0-9]*/stat")
 	for _, path := range paths {
 		stat, _ := os.ReadFile(path)
 		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-		const group, pages = 2, 21
-		if len(fields) > pages && slices.ContainsFunc(s.daemons, func(c *exec.Cmd) bool { return strconv.Itoa(c.Process.Pid) == fields[group] }) {
+		const leader, pages = 3, 21
+		if len(fields) > pages && slices.ContainsFunc(s.daemons, func(c *exec.Cmd) bool { return strconv.Itoa(c.Process.Pid) == fields[leader] }) {
 			n, _ := strconv.ParseInt(fields[pages], 10, 64)
 			bytes += n * int64(os.Getpagesize())
 		}

@@ -33,8 +33,9 @@ func (t *syncthingTool) pair(ctx context.Context) error {
 			return err
 		}
 	}
-	for _, s := range []sides{{t.a, t.b}, {t.b, t.a}} {
-		device := fmt.Sprintf(`{"deviceID": %q, "addresses": ["tcp://%s"]}`, t.ids[s.b], s.b.address)
+	// Only a dials, and only once both sides are ready: a failed attempt is not repeated for a minute.
+	for _, s := range []sides{{t.b, t.a}, {t.a, t.b}} {
+		device := fmt.Sprintf(`{"deviceID": %q, "paused": %t}`, t.ids[s.b], s.a == t.a)
 		if _, err := ask(ctx, s.a, "POST", "config/devices", device); err != nil {
 			return err
 		}
@@ -43,6 +44,10 @@ func (t *syncthingTool) pair(ctx context.Context) error {
 		if _, err := ask(ctx, s.a, "POST", "config/folders", folder); err != nil {
 			return err
 		}
+	}
+	dial := fmt.Sprintf(`{"paused": false, "addresses": ["tcp://%s"]}`, t.b.address)
+	if _, err := ask(ctx, t.a, "PATCH", "config/devices/"+t.ids[t.b], dial); err != nil {
+		return err
 	}
 	return waitFor(ctx, 100*time.Millisecond, func() (bool, error) {
 		r, err := ask(ctx, t.a, "GET", "system/connections", "")
