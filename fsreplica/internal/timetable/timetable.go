@@ -109,7 +109,9 @@ func (t *Table) Answer(peer wire.Key, beats []wire.Beat) (answer wire.Table) {
 			}
 		}
 		for _, beat := range beats {
-			if outdates(beat, c.Rows[beat.Member].Beat, t.self) {
+			// A peer that is shown another instance's row under its key writes a newer one at once.
+			ours := c.Rows[beat.Member].Beat
+			if outdates(beat, ours, t.self) || beat.Member == peer && beat.Instance != ours.Instance {
 				answer.Beats = append(answer.Beats, beat)
 			}
 		}
