@@ -1,0 +1,9 @@
+// Package sim is the simulator. It has only tests.
+//
+// A history is a random series of moves by users, commands and faults, drawn from one seed. It runs
+// the real replicas on real directories, with a fake clock and a network in memory. An oracle that
+// knows only what the users did checks the promises after every move.
+//
+//	go test ./test/sim -histories 10000              a long run
+//	go test ./test/sim -run Histories -seed 42 -v    one history, move by move
+package sim

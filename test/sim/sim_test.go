@@ -1,0 +1,80 @@
+//go:build unix
+
+package sim
+
+import (
+	"flag"
+	"maps"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+)
+
+var (
+	seed      = flag.Uint64("seed", 0, "replay only the history of this seed")
+	first     = flag.Uint64("first", 1, "the first seed")
+	histories = flag.Uint64("histories", 0, "how many seeds to run; 0 is what fits in CI")
+	failures  = flag.Int("failures", 1, "stop after this many histories have failed")
+)
+
+func TestHistories(t *testing.T) {
+	if *seed != 0 {
+		w, err := simulate(*seed, randomHistory)
+		if t.Log("\n" + strings.Join(w.log, "\n")); err != nil {
+			t.Fatal(err)
+		}
+		return
+	}
+	count := *histories
+	if count == 0 {
+		if count = 600; testing.Short() {
+			count = 20
+		}
+	}
+	defer debug.SetGCPercent(debug.SetGCPercent(800))
+	var mu sync.Mutex
+	var workers sync.WaitGroup
+	next, failed, counts := *first, 0, map[string]int{}
+	// There are more workers than cores, since a replica that has lost a connection pauses.
+	for range 2 * runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			mu.Lock()
+			defer mu.Unlock()
+			for next < *first+count && failed < *failures {
+				seed := next
+				next++
+				mu.Unlock()
+				w, err := simulate(seed, randomHistory)
+				mu.Lock()
+				counts["histories"]++
+				for what, n := range w.counts {
+					counts[what] += n
+				}
+				if err != nil {
+					failed++
+					t.Errorf("%v\n\treplay: go test ./test/sim -run Histories -seed %d", err, seed)
+				}
+			}
+		})
+	}
+	workers.Wait()
+	for _, what := range slices.Sorted(maps.Keys(counts)) {
+		t.Logf("%8d %s", counts[what], what)
+	}
+}
+
+func TestASeedReplays(t *testing.T) {
+	for seed := uint64(1); seed <= 10 && (seed <= 2 || !testing.Short()); seed++ {
+		var logs [2]string
+		for i := range logs {
+			w, _ := simulate(seed, randomHistory)
+			logs[i] = strings.Join(w.log, "\n")
+		}
+		if logs[0] != logs[1] {
+			t.Fatalf("seed %d gave\n%s\n\nand then\n%s", seed, logs[0], logs[1])
+		}
+	}
+}
