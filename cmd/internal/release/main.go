@@ -56,9 +56,10 @@ func sourceVersion() (string, error) {
 	return report.Version, err
 }
 
-// portableBuild makes a static binary that holds no path of this machine.
+// portableBuild makes a static binary that holds no path of this machine, and names its commit
+// whatever GOFLAGS says.
 func portableBuild(p platform, args ...string) *exec.Cmd {
-	c := exec.Command("go", append([]string{"build", "-trimpath"}, args...)...)
+	c := exec.Command("go", append([]string{"build", "-trimpath", "-buildvcs=auto"}, args...)...)
 	c.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+p.os, "GOARCH="+p.arch, "GOAMD64=v1", "GOARM64=v8.0")
 	return c
 }
