@@ -48,6 +48,7 @@ func lazyEncoder(level zstd.EncoderLevel, window, concurrency int) func() *zstd.
 // counting blocks, never time, so that its output is reproducible.
 type compressor struct {
 	thorough bool
+	nearby   bool
 	skip     int // blocks to leave raw before the next try
 	penalty  int // what skip was set to by the last failure
 	out      buffer
@@ -69,7 +70,8 @@ func (c *compressor) compress(payload []byte) []byte {
 	}
 	room := c.out.resize(headerBytes + encoder().MaxEncodedSize(len(payload)))
 	block := encoder().EncodeAll(payload, room[:headerBytes])
-	if len(block)-headerBytes > len(payload)-len(payload)/payoff {
+	saved := len(payload) - (len(block) - headerBytes)
+	if saved < len(payload)/payoff || c.nearby && !c.thorough && saved < len(payload)/2 {
 		c.penalty = min(max(1, 2*c.penalty), maxSkippedBlocks)
 		c.skip = c.penalty
 		return nil

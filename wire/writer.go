@@ -30,6 +30,10 @@ func (w *Writer) Thorough() {
 	w.compressor.thorough = true
 }
 
+// Nearby suits the Writer to a peer on the same machine, where a byte costs less to send than to
+// compress: from now on compression must halve a block to pay.
+func (w *Writer) Nearby() { w.compressor.nearby = true }
+
 // WriteFrame buffers a copy of p, which may be empty, as one frame.
 func (w *Writer) WriteFrame(p []byte) error {
 	if w.err != nil {

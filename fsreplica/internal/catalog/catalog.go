@@ -159,7 +159,7 @@ func (c *Catalog) Damaged() <-chan struct{} { return c.damaged }
 func (c *Catalog) View(read func(*Tx) error) error {
 	return c.noting(guard(func() error {
 		return c.db.View(func(raw *bolt.Tx) error {
-			tx := &Tx{bolt: raw}
+			tx := &Tx{buckets: buckets{bolt: raw}}
 			defer c.tally(tx)
 			return read(tx)
 		})
@@ -175,7 +175,7 @@ func (c *Catalog) Update(write func(*Tx) error) error {
 			return err
 		}
 		defer raw.Rollback()
-		tx := &Tx{bolt: raw}
+		tx := &Tx{buckets: buckets{bolt: raw}}
 		defer c.tally(tx)
 		if err := write(tx); err != nil {
 			return err

@@ -101,6 +101,7 @@ func (c *Catalog) Audit() error {
 		var sums Meta
 		var want, have [len(bucketNames)]int
 		for row := range tx.Rows() {
+			sums.sum(row)
 			sums.count(row, 1)
 			for _, e := range row.entries() {
 				want[e.bucket]++

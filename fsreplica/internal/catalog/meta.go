@@ -77,8 +77,8 @@ func (m Meta) Known() vv.Vector { return m.DBVV.Join(m.Heard) }
 // IsPublished reports whether a peer may have the update d.
 func (m Meta) IsPublished(d vv.Dot) bool { return d.Origin != m.Origin || d.Seq <= m.Published }
 
-// count adds (sign 1) or takes away (sign -1) what a row contributes to the sums.
-func (m *Meta) count(r Row, sign int64) {
+// sum adds a row's versions to the checksum, or takes them away again.
+func (m *Meta) sum(r Row) {
 	for _, v := range r.Item.Versions {
 		if v.Kind != item.Deletion {
 			w := make(pack.Writer, 0, 256)
@@ -90,6 +90,10 @@ func (m *Meta) count(r Row, sign int64) {
 			subtle.XORBytes(m.Checksum[:], m.Checksum[:], sum[:len(m.Checksum)])
 		}
 	}
+}
+
+// count adds (sign 1) or takes away (sign -1) what a row contributes to the counts.
+func (m *Meta) count(r Row, sign int64) {
 	if r.Path.IsRoster() {
 		return
 	}

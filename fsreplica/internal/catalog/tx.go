@@ -2,85 +2,26 @@ package catalog
 
 import (
 	"bytes"
-	"errors"
 	"iter"
 	"slices"
 	"strings"
 
-	bolt "go.etcd.io/bbolt"
-
 	"episync/fsreplica/internal/item"
 )
 
-type bucket uint8
-
-// The buckets from logBucket to hashBucket are derived from the rows.
-const (
-	stateBucket bucket = iota
-	rowBucket
-	pendingBucket
-	historyBucket
-	logBucket
-	expiryBucket
-	markBucket
-	hashBucket
-)
-
-var bucketNames = [...]string{"state", "rows", "pending", "history", "log", "expiry", "marks", "hashes"}
-
 // Tx is a transaction. Nothing may be changed while one of its sequences is being read.
 type Tx struct {
-	bolt    *bolt.Tx
-	buckets [len(bucketNames)]*bolt.Bucket
-	meta    *Meta
-	dirty   bool
-	reads   int64
-	woken   Path // the directories from here up need no waking
+	buckets
+	meta  *Meta
+	reads int64
+	woken Path   // the directories from here up need no waking
+	last  lookup // most work looks at one row several times running
 }
 
-func (tx *Tx) bucket(b bucket) *bolt.Bucket {
-	if tx.buckets[b] == nil {
-		if tx.buckets[b] = tx.bolt.Bucket([]byte(bucketNames[b])); tx.buckets[b] == nil {
-			check(errors.New("a bucket is missing"))
-		}
-		if b != hashBucket {
-			tx.buckets[b].FillPercent = 0.95 // keys mostly come in order
-		}
-	}
-	return tx.buckets[b]
-}
-
-func (tx *Tx) put(b bucket, key, value []byte) {
-	tx.dirty = true
-	check(tx.bucket(b).Put(key, value))
-}
-
-func (tx *Tx) has(b bucket, key []byte) bool {
-	found, _ := tx.bucket(b).Cursor().Seek(key)
-	return bytes.Equal(found, key)
-}
-
-func (tx *Tx) delete(b bucket, key []byte) {
-	cursor := tx.bucket(b).Cursor()
-	if found, _ := cursor.Seek(key); bytes.Equal(found, key) {
-		tx.dirty = true
-		check(tx.bucket(b).Delete(key))
-	}
-}
-
-// scan yields the keys that start with prefix, from the key from on.
-func (tx *Tx) scan(b bucket, prefix, from []byte) iter.Seq2[[]byte, []byte] {
-	return func(yield func(key, value []byte) bool) {
-		if from == nil {
-			from = prefix
-		}
-		cursor := tx.bucket(b).Cursor()
-		for key, value := cursor.Seek(from); key != nil && bytes.HasPrefix(key, prefix); key, value = cursor.Next() {
-			if checkKey(key); !yield(key, value) {
-				return
-			}
-		}
-	}
+// lookup is a row with its key and its stored bytes.
+type lookup struct {
+	row         Row
+	key, sealed []byte
 }
 
 func (tx *Tx) row(path Path, key, sealed []byte) Row {
@@ -93,17 +34,22 @@ func (tx *Tx) row(path Path, key, sealed []byte) Row {
 }
 
 // Get returns the row at path, which is blank if nothing is known.
-func (tx *Tx) Get(path Path) Row {
-	key := []byte(Key(path))
-	return tx.row(path, key, tx.bucket(rowBucket).Get(key))
+func (tx *Tx) Get(path Path) Row { return tx.lookUp(path).row }
+
+func (tx *Tx) lookUp(path Path) *lookup {
+	if tx.last.key == nil || tx.last.row.Path != path {
+		key := []byte(Key(path))
+		sealed, _ := tx.get(rowBucket, key)
+		tx.last = lookup{tx.row(path, key, sealed), key, sealed}
+	}
+	return &tx.last
 }
 
 // Edit changes the row at path, and with it the indexes, the sums and what is pending. change must
 // not alter the row's slices in place, nor edit the same row.
 func (tx *Tx) Edit(path Path, change func(*Row)) {
-	key := []byte(Key(path))
-	stored := tx.bucket(rowBucket).Get(key)
-	old := tx.row(path, key, stored)
+	found := tx.lookUp(path)
+	old, key, stored := found.row, found.key, found.sealed
 	row := old
 	change(&row)
 
@@ -118,13 +64,19 @@ func (tx *Tx) Edit(path Path, change func(*Row)) {
 		}
 		row = Row{Path: path}
 		tx.delete(rowBucket, key)
+		tx.last = lookup{}
 	} else if sealed := seal(key, row.encode()); !bytes.Equal(sealed, stored) {
 		tx.put(rowBucket, key, sealed)
+		tx.last = lookup{}
 	} else {
 		return
 	}
 
 	meta := tx.Meta()
+	if !old.Item.SameVersions(row.Item) {
+		meta.sum(old)
+		meta.sum(row)
+	}
 	meta.count(old, -1)
 	meta.count(row, 1)
 	meta.Heard = meta.Heard.Join(row.View().IVV)

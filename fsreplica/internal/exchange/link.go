@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -87,6 +88,9 @@ func (l *Link) ShowSending(notify api.Notify) (stop func()) {
 	return func() { l.sending.CompareAndSwap(m, nil) }
 }
 
+// A slower peer at a loopback address is at the far end of a tunnel.
+const nearbyRoundTrip = 20 * time.Millisecond
+
 // talk is one request and its answer.
 type talk struct {
 	*wire.Reader
@@ -98,6 +102,9 @@ type talk struct {
 
 func (l *Link) newTalk(ctx context.Context, stream wire.Stream) *talk {
 	t := newTalk(ctx, stream, l.pace.wrap(ctx, stream), wire.MaxFrameBytes)
+	if peer, err := netip.ParseAddrPort(l.RemoteAddr()); err == nil && peer.Addr().IsLoopback() && l.pace.Rate() == 0 && l.RoundTrip() < nearbyRoundTrip {
+		t.Nearby()
+	}
 	t.release = l.Use()
 	return t
 }

@@ -43,9 +43,10 @@ func (r *run) gather(p pass, after item.Path) (*batch, error) {
 				}
 				return true
 			}
-			before, needs := len(planner.steps), len(b.needs)
+			needs := len(b.needs)
+			planner.steps = planner.steps[:0]
 			planner.plan(pending)
-			for _, s := range planner.steps[min(before, len(planner.steps)):] {
+			for _, s := range planner.steps {
 				if s.needsContent() && (s.new.Size >= hugeBytes) == (p == huge) {
 					b.needs, bytes = append(b.needs, r.newNeed(tx, s)), bytes+s.new.Size
 				}
@@ -79,11 +80,12 @@ func (r *run) finish(b *batch) error {
 		unfinished := map[item.Path]bool{}
 		err := r.Tree.Catalog.View(func(tx *catalog.Tx) error {
 			p = r.planner(tx)
+			p.steps = make([]step, 0, len(b.pending)+len(b.pending)/8)
 			for _, pending := range b.pending {
 				p.plan(pending)
 			}
 			steps = r.runnable(b, p, staged, unfinished)
-			steps = append(unlockings(tx, r.Tree, steps), steps...)
+			steps = slices.Insert(steps, 0, unlockings(tx, r.Tree, steps)...)
 			return nil
 		})
 		if err != nil {
@@ -99,7 +101,8 @@ func (r *run) finish(b *batch) error {
 
 // runnable picks the steps that this pass can make, and gives each its slot. The owner of any other
 // gets a reason, or is left as it is for a later pass.
-func (r *run) runnable(b *batch, p *planner, staged map[wanted]*need, unfinished map[item.Path]bool) (steps []step) {
+func (r *run) runnable(b *batch, p *planner, staged map[wanted]*need, unfinished map[item.Path]bool) []step {
+	steps := p.steps[:0]
 	for _, s := range p.steps {
 		n := staged[wanted{s.path, s.new.Hash}]
 		switch {

@@ -29,6 +29,7 @@ type need struct {
 	path, owner item.Path
 	version     item.Version
 	replaces    bool
+	anyStored   bool // there is a history to look in
 	holders     []tree.Holder
 	basis       []tree.Holder // a file that is likely to be similar
 
@@ -40,8 +41,8 @@ type need struct {
 func (n *need) open() bool { return n.slot.name == "" && n.reason == "" }
 
 func (r *run) newNeed(tx *catalog.Tx, s step) *need {
-	n := &need{path: s.path, owner: s.owner, version: s.new, replaces: s.old.Present()}
-	if tx.Meta().Counts.Recorded == 0 && s.path == s.owner && !s.old.Exists() {
+	n := &need{path: s.path, owner: s.owner, version: s.new, replaces: s.old.Present(), anyStored: tx.Meta().Pruning.Oldest != 0}
+	if s.path == s.owner && !s.old.Exists() && tx.Meta().Counts.Recorded == 0 {
 		return n
 	}
 	n.holders = tree.Holders(tx, s.owner, s.new.Hash, s.new.Size)
@@ -119,7 +120,7 @@ func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
 		r.sealed(n, d)
 		return
 	}
-	if n.replaces || !r.takeMoved(n) {
+	if (n.replaces || !r.takeMoved(n)) && (n.anyStored || n.holders != nil) {
 		if file, _, err := r.Tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
 			r.copyIn(n, lane, file)
 		}

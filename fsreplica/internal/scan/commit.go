@@ -40,9 +40,8 @@ type finding struct {
 
 // commit flushes the files that the findings describe, and then records them. In the other order a
 // power cut here could leave an update whose content exists nowhere.
-func (r *run) commit() error {
-	findings := r.findings
-	if r.findings = r.findings[:0]; len(findings) == 0 {
+func (r *run) commit(findings []finding) error {
+	if len(findings) == 0 {
 		return nil
 	}
 	var files, dirs []string
@@ -64,7 +63,7 @@ func (r *run) commit() error {
 	if err := disk.Flush(r.Tree.Root, files, slices.Compact(dirs)); err != nil {
 		return fmt.Errorf("flush the scanned files: %w", err)
 	}
-	var events []api.Event
+	events := make([]api.Event, 0, len(findings))
 	err = r.Tree.Catalog.Update(func(tx *catalog.Tx) error {
 		for _, f := range findings {
 			if event := r.apply(tx, f); event.Kind != "" {

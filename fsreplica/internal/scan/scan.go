@@ -99,11 +99,15 @@ type run struct {
 func (s *Scanner) Scan(ctx context.Context, author protocol.Author, paths []item.Path, notify api.Notify) (Result, error) {
 	r := &run{Scanner: s, ctx: ctx, author: author, notify: notify, meter: meter.New("scanning", notify)}
 	stack := []*job{{rules: s.Tree.Settings().Rules(), only: narrow(paths)}}
+	// A batch is committed while the next is found.
+	committed := make(chan error, 1)
+	committed <- nil
 	for len(stack) > 0 {
 		start := max(0, len(stack)-waveJobs)
 		wave := slices.Clone(stack[start:])
 		slices.Reverse(wave)
 		if err := r.scanWave(wave); err != nil {
+			<-committed
 			return r.result, err
 		}
 		stack = stack[:start]
@@ -112,12 +116,15 @@ func (s *Scanner) Scan(ctx context.Context, author protocol.Author, paths []item
 			stack = append(stack, j.next...)
 		}
 		if len(r.findings) >= batchFindings || len(stack) == 0 {
-			if err := r.commit(); err != nil {
+			if err := <-committed; err != nil {
 				return r.result, err
 			}
+			go func(findings []finding) { committed <- r.commit(findings) }(r.findings)
+			r.findings = make([]finding, 0, min(len(stack), 1)*(batchFindings+batchFindings/4))
 		}
 	}
-	return r.result, nil
+	err := <-committed
+	return r.result, err
 }
 
 func (r *run) scanWave(wave []*job) error {
