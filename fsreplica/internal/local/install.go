@@ -30,9 +30,7 @@ func (i *Installed) add(result install.Result) {
 // Install makes the tree follow the catalog, scanning what it finds changed and merging what may be
 // merged. A joining replica must have pulled from the source.
 func (r *Replica) Install(ctx context.Context, req install.Request) (done Installed, err error) {
-	r.installing.Add(1)
 	defer r.Moved.Ring() // last, so that whoever it wakes finds the install over
-	defer r.installing.Add(-1)
 	meta, err := r.Catalog.Meta()
 	if err != nil || meta.Joining && req.Source == nil {
 		return done, err
