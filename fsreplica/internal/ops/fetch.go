@@ -60,10 +60,13 @@ func Fetch(ctx context.Context, c Call, opts api.FetchOptions) (results []api.Fe
 	return results, absent
 }
 
-func fetchOne(ctx context.Context, c Call, path item.Path, sources []*exchange.Link) (fetched api.Fetched, err error) {
-	fetched = api.Fetched{Path: shown(path), From: sources[0].Name}
+func fetchOne(ctx context.Context, c Call, path item.Path, links []*exchange.Link) (fetched api.Fetched, err error) {
+	fetched = api.Fetched{Path: shown(path), From: links[0].Name}
+	if err := recall(ctx, &sources{Call: c, dialled: true, links: links}, []item.Path{path}); err != nil {
+		return fetched, err
+	}
 	err = c.Update(ctx, func(tx *catalog.Tx, _ protocol.Author) error {
-		if !tx.Get(path).View().Lives() && !anyLives(tx, path) {
+		if path != item.Root && !tx.Get(path).View().Lives() && !anyLives(tx, path) {
 			return problem.New(problem.Failed, "`episync restore` puts it back", "%q was deleted after the version that %s has", path, fetched.From)
 		}
 		summon(c, tx, path, true)
@@ -73,7 +76,7 @@ func fetchOne(ctx context.Context, c Call, path item.Path, sources []*exchange.L
 		return fetched, err
 	}
 	var failure error
-	for _, link := range sources {
+	for _, link := range links {
 		done, err := c.Install(ctx, install.Request{Source: link, Under: []item.Path{path}, Patient: true, Notify: c.Tell})
 		if fetched.Files == 0 && done.Files > 0 {
 			fetched.From = link.Name
@@ -100,6 +103,9 @@ func anyLives(tx *catalog.Tx, dir item.Path) bool {
 func summon(c Call, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Path) {
 	var refill []item.Path
 	for row := range tx.From(path) {
+		if _, doubtful := maybeLast(c, tx, row); doubtful {
+			continue
+		}
 		if row.Record.Gone {
 			refill = append(refill, row.Path)
 		}
@@ -134,7 +140,9 @@ func summon(c Call, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Pat
 func leftUnder(c Call, path item.Path) (left []api.Pending, err error) {
 	err = c.Catalog.View(func(tx *catalog.Tx) error {
 		for row := range tx.From(path) {
-			if reason := tx.Reason(row.Path); reason != "" {
+			if _, doubtful := maybeLast(c, tx, row); doubtful {
+				left = append(left, api.Pending{Path: shown(row.Path), Reason: reasonNoContent})
+			} else if reason := tx.Reason(row.Path); reason != "" {
 				left = append(left, api.Pending{Path: shown(row.Path), Reason: reason})
 			} else if row.Path == path && row.Ignored != catalog.ByNobody {
 				left = append(left, api.Pending{Path: shown(row.Path), Reason: "an ignore rule leaves it out here"})

@@ -86,6 +86,9 @@ func Restore(ctx context.Context, c Call, opts api.RestoreOptions) (restored api
 	}
 	from := sources{Call: c}
 	defer from.close()
+	if err := recall(ctx, &from, paths); err != nil {
+		return restored, err
+	}
 	lost, err := procure(ctx, &from, revivals)
 	if err != nil {
 		return restored, err
@@ -94,7 +97,7 @@ func Restore(ctx context.Context, c Call, opts api.RestoreOptions) (restored api
 	err = c.Update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
 		for _, f := range revivals {
 			if lost[f.Path] {
-				restored.Pending = append(restored.Pending, api.Pending{Path: string(f.Path), Reason: "neither history nor a peer that was reached has its content"})
+				restored.Pending = append(restored.Pending, api.Pending{Path: string(f.Path), Reason: reasonNoContent})
 				continue
 			}
 			tx.Edit(f.Path, func(row *catalog.Row) {

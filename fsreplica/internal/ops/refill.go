@@ -1,0 +1,52 @@
+package ops
+
+import (
+	"context"
+	"slices"
+
+	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/install"
+	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/roster"
+)
+
+const reasonNoContent = "neither history nor a peer that was reached has its content"
+
+// maybeLast returns the live file that is missing at row, if that may have been its last copy. Its
+// deletion is taken back only once the content is here again: otherwise the version could stay live,
+// with nothing to install and nothing to delete.
+func maybeLast(c Call, tx *catalog.Tx, row catalog.Row) (f install.File, doubtful bool) {
+	if !row.Record.Gone || row.Record.Kind != item.File {
+		return f, false
+	}
+	owner := row
+	if row.Record.Of != "" {
+		owner = tx.Get(row.Path.Sibling(row.Record.Of))
+	}
+	v, live := owner.View().Find(row.Record.Content)
+	stores := func(peer roster.Member) bool {
+		known := c.Table.Row(peer.Key)
+		return !known.OnDemand && known.Stored.Covers(v.Dot)
+	}
+	return install.File{Path: owner.Path, Version: v}, live && !slices.ContainsFunc(c.Group.Peers(), stores) && !isHere(c, tx, owner.Path, v)
+}
+
+// recall brings into the store what it can of the possibly last copies at and under paths.
+func recall(ctx context.Context, from *sources, paths []item.Path) error {
+	var files []install.File
+	err := from.Catalog.View(func(tx *catalog.Tx) error {
+		for row := range tx.Marked(catalog.Gone) {
+			if !slices.ContainsFunc(paths, row.Path.Within) {
+				continue
+			}
+			if f, doubtful := maybeLast(from.Call, tx, row); doubtful {
+				files = append(files, f)
+			}
+		}
+		return nil
+	})
+	if err == nil && len(files) > 0 {
+		_, err = procure(ctx, from, files)
+	}
+	return err
+}
