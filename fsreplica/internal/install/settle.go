@@ -82,6 +82,10 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 	switch {
 	case sight.Stat.Kind == disk.Absent:
 		e.recorded = displaced && !s.inPlace() || s.old.Kind == item.Directory && !s.inPlace()
+	case crashed && sight.Content != s.old.Content && sight.Content != s.new.Content && in.putAway(s, e):
+		// The user wrote this since, perhaps over the new entry. As an edit of the old one it would
+		// replace a version that has only moved to a conflict copy.
+		e.recorded = true
 	case sight.Content != s.new.Content || s.removes() || !displaced:
 		return e, nil
 	case s.old.Present() || !in.Tree.Traits.Folds || in.inTheWay(dir, s.path.Name()) != errClash:
@@ -98,6 +102,11 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 		e.past = in.pastOf(s, disk.Stat{Size: s.old.Stat.Size, MTime: s.old.Stat.MTime})
 	}
 	return e, nil
+}
+
+// putAway reports whether a step may have displaced its old entry, and nothing is lost if it is taken to have.
+func (in *Installer) putAway(s step, e effect) bool {
+	return s.old.Present() && !s.inPlace() && (e.past.Kind != 0 || s.old.Kind == item.Link || s.old.Kind == item.File && in.Tree.Store.Has(s.old.Hash))
 }
 
 func look(dir *disk.Dir, name string) (tree.Sight, error) {
