@@ -56,6 +56,7 @@ func pull(ctx context.Context, n *node.Node, link *exchange.Link, refresh bool) 
 			return err
 		}
 	}
+	defer n.ExpectInstall()()
 	pulled, err := link.Pull(ctx, n.Notify)
 	if err != nil {
 		return err

@@ -170,6 +170,8 @@ func (l *Link) spoolOffer(ctx context.Context, req wire.Request, spool *protocol
 
 func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
 	r := l.replica
+	done := r.ExpectInstall()
+	defer done()
 	ours, err := r.State()
 	var pulled Pulled
 	if err == nil && (Lags(ours, *req.State) || r.Joined() != nil) {
@@ -181,6 +183,7 @@ func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
 	}
 	if req.Thorough {
 		ack.Files, err = l.installPushed(ctx, pulled, true)
+		done()
 		return l.acknowledge(ctx, t, ack, local.LeftBehind, cmp.Or(err, r.Tidy(ctx)))
 	}
 	// Whether or not the answer arrives, what was merged must be installed.

@@ -21,7 +21,7 @@ var (
 	errCrowded = errors.New("a directory that holds ignored or unsynced files is in the way")
 )
 
-// obstacle finds out why a step that failed before would fail again, before its content is fetched.
+// obstacle finds out why a step that failed for its name would fail again, before its content is fetched.
 func (r *run) obstacle(s step, retry bool) string {
 	if reason := r.failure(s.path); reason != "" {
 		return reason

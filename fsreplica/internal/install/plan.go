@@ -99,7 +99,7 @@ func (p *planner) plan(pending catalog.Pending) {
 		return // the scanner has the next word, and wakes the path again
 	}
 	stored := record.Exists() || len(row.Copies) > 0 || row.Fetched || p.settings.Keeps(row.Path, isDir)
-	retry := pending.Reason != ""
+	retry := pending.Reason == errName.Error() || pending.Reason == errClash.Error()
 	p.planCopies(row, layout, stored, retry)
 	main := step{path: row.Path, owner: row.Path, old: record, new: layout.Main, repairs: p.repair && record.Damaged}
 	switch {
@@ -180,7 +180,7 @@ func (p *planner) directory(dir item.Path) string {
 		if record.Exists() {
 			p.steps = slices.DeleteFunc(p.steps, func(s step) bool { return s.path == dir })
 		}
-		p.add(step{path: dir, owner: dir, old: record, new: layout.Main}, true)
+		p.add(step{path: dir, owner: dir, old: record, new: layout.Main}, !row.View().Has(item.Directory) || p.tx.Reason(dir) != "")
 	}
 	return p.dirs[dir]
 }

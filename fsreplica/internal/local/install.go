@@ -30,7 +30,7 @@ func (i *Installed) add(result install.Result) {
 // Install makes the tree follow the catalog, scanning what it finds changed and merging what may be
 // merged. A joining replica must have pulled from the source.
 func (r *Replica) Install(ctx context.Context, req install.Request) (done Installed, err error) {
-	defer r.Moved.Ring() // last, so that whoever it wakes finds the install over
+	defer r.ExpectInstall()()
 	meta, err := r.Catalog.Meta()
 	if err != nil || meta.Joining && req.Source == nil {
 		return done, err
@@ -55,6 +55,16 @@ func (r *Replica) Install(ctx context.Context, req install.Request) (done Instal
 		}
 	}
 	return done, nil
+}
+
+// ExpectInstall counts as an install until done is called. It spans a pull and the install that
+// follows, so that what the pull makes pending is not first tried without its source.
+func (r *Replica) ExpectInstall() (done func()) {
+	r.installing.Add(1)
+	return sync.OnceFunc(func() {
+		r.installing.Add(-1)
+		r.Moved.Ring()
+	})
 }
 
 // Installing reports whether an install is under way.

@@ -106,6 +106,7 @@ func (m *meeting) converge(ctx context.Context, retry bool) error {
 }
 
 func (m *meeting) pull(ctx context.Context, ours wire.State) error {
+	defer m.ExpectInstall()()
 	var pulled exchange.Pulled
 	if exchange.Lags(ours, m.ack.State) || m.Joined() != nil {
 		var err error
