@@ -184,7 +184,7 @@ func (r *run) compare(j *job, row catalog.Row, listed bool) {
 		}
 		return
 	}
-	if err == nil && !known {
+	if err == nil && !record.Exists() {
 		err = path.Check()
 	}
 	if err != nil {
