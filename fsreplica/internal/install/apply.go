@@ -110,15 +110,21 @@ func (r *run) carryOut(steps []step, effects []effect) error {
 	return r.Trace("install: flushed")
 }
 
+// flush makes the steps durable. A mode belongs to the entry itself, not to its directory.
 func (in *Installer) flush(steps []step) error {
-	var dirs []string
+	var files, dirs []string
 	for _, s := range steps {
 		if dirs = append(dirs, string(s.path.Dir())); s.old.Kind == item.File {
 			dirs = append(dirs, store.Path)
 		}
+		if s.new.Kind == item.Directory {
+			dirs = append(dirs, string(s.path))
+		} else if s.new.Kind == item.File && (s.inPlace() || s.slot.stored) {
+			files = append(files, string(s.path))
+		}
 	}
 	slices.Sort(dirs)
-	if err := disk.Flush(in.Tree.Root, nil, slices.Compact(dirs)); err != nil {
+	if err := disk.Flush(in.Tree.Root, files, slices.Compact(dirs)); err != nil {
 		return fmt.Errorf("flush the installed files: %w", err)
 	}
 	return nil

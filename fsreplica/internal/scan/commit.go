@@ -47,11 +47,17 @@ func (r *run) commit(findings []finding) error {
 	var files, dirs []string
 	err := r.Tree.Catalog.View(func(tx *catalog.Tx) error {
 		for _, f := range findings {
-			if f.kind != seenEntry || tx.Get(f.path).Record.Content == f.sight.Content {
+			if f.kind != seenEntry {
 				continue
 			}
-			if f.sight.Kind == item.File {
+			if old := tx.Get(f.path).Record; old.Content == f.sight.Content && old.Stat.Mode == f.sight.Stat.Mode {
+				continue
+			}
+			switch f.sight.Kind {
+			case item.File:
 				files = append(files, string(f.path))
+			case item.Directory:
+				dirs = append(dirs, string(f.path))
 			}
 			dirs = append(dirs, string(f.path.Dir()))
 		}
