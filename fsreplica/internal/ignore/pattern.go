@@ -76,9 +76,10 @@ func compile(line string) (*pattern, error) {
 	return &p, nil
 }
 
-// trimSpaces drops the trailing spaces that no backslash protects.
+// trimSpaces drops the trailing spaces and tabs that no backslash protects. Git keeps the tabs, but
+// here a rule that an unseen tab voids would spread what it was to hide.
 func trimSpaces(line string) string {
-	trimmed := strings.TrimRight(line, " ")
+	trimmed := strings.TrimRight(line, " \t")
 	if trimmed != line && escapesNext(trimmed) {
 		return line[:len(trimmed)+1]
 	}
