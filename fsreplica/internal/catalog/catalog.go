@@ -34,12 +34,13 @@ var ErrDamaged = errors.New("the catalog is damaged")
 
 // Catalog is an open catalog. It is safe for concurrent use.
 type Catalog struct {
-	db      *bolt.DB
-	file    *os.File // db's own
-	dir     string
-	damaged chan struct{}
-	condemn func()
-	reads   atomic.Int64
+	db        *bolt.DB
+	file      *os.File // db's own
+	pageBytes int64
+	dir       string
+	damaged   chan struct{}
+	condemn   func()
+	reads     atomic.Int64
 }
 
 // Create writes an empty catalog into dir, under another name until it is whole.
@@ -145,6 +146,7 @@ func open(dir, path string) (*Catalog, error) {
 		}
 		return nil, fmt.Errorf("open the catalog: %w", err)
 	}
+	c.pageBytes = int64(c.db.Info().PageSize)
 	c.db.AllocSize = 64 << 10
 	return c, nil
 }
@@ -158,6 +160,9 @@ func (c *Catalog) Damaged() <-chan struct{} { return c.damaged }
 // View runs read on a snapshot. It must not wait on the network.
 func (c *Catalog) View(read func(*Tx) error) error {
 	return c.noting(guard(func() error {
+		if err := c.checkHeaders(); err != nil {
+			return err
+		}
 		return c.db.View(func(raw *bolt.Tx) error {
 			tx := &Tx{buckets: buckets{bolt: raw}}
 			defer c.tally(tx)
@@ -170,6 +175,9 @@ func (c *Catalog) View(read func(*Tx) error) error {
 // is written.
 func (c *Catalog) Update(write func(*Tx) error) error {
 	return c.noting(guard(func() error {
+		if err := c.checkHeaders(); err != nil {
+			return err
+		}
 		raw, err := c.db.Begin(true)
 		if err != nil {
 			return err
