@@ -28,6 +28,7 @@ var ErrRekeying = errors.New("the peer is a copy of this replica, and is taking 
 type Greeter struct {
 	Replica *local.Replica
 	Pace    *Pace
+	Pulls   *Queue        // pulls from one peer that overlapped would each bring the same tail
 	Port    func() uint16 // where this replica is serving, or zero
 }
 
@@ -60,7 +61,7 @@ func (g Greeter) Hail(ctx context.Context, conn wire.Conn, who string) (*Link, e
 	case welcome.Card == nil || g.judge(conn.Peer(), *welcome.Card) != wire.Accepted:
 		return nil, problem.New(problem.Unreachable, "check the address; `episync peers` lists the members", "%s is not a member of this folder", who)
 	}
-	return newLink(g.Replica, g.Pace, conn, *welcome.Card), nil
+	return g.newLink(conn, *welcome.Card), nil
 }
 
 // Redeem presents an invitation, and returns the newcomer's card and the inviter's.
@@ -158,7 +159,7 @@ func (g Greeter) Receive(ctx context.Context, conn wire.Conn) *Link {
 		return nil
 	}
 	if welcome.Refusal == wire.Accepted && welcome.Granted == nil {
-		return newLink(g.Replica, g.Pace, conn, hello.Card)
+		return g.newLink(conn, hello.Card)
 	}
 	select {
 	case <-conn.Done():

@@ -31,6 +31,7 @@ type Link struct {
 
 	replica *local.Replica
 	pace    *Pace
+	pulls   *Queue
 	sending atomic.Pointer[meter.Meter]
 	active  atomic.Int32
 	used    atomic.Int64
@@ -40,8 +41,9 @@ type Link struct {
 	queued   atomic.Bool
 }
 
-func newLink(r *local.Replica, pace *Pace, conn wire.Conn, card wire.Card) *Link {
-	l := &Link{Conn: conn, Card: card, Name: card.Name, replica: r, pace: pace, installs: make(chan struct{}, 2)}
+func (g Greeter) newLink(conn wire.Conn, card wire.Card) *Link {
+	r := g.Replica
+	l := &Link{Conn: conn, Card: card, Name: card.Name, replica: r, pace: g.Pace, pulls: g.Pulls, installs: make(chan struct{}, 2)}
 	if member, known := r.Group.Roster().Get(conn.Peer()); known {
 		l.Name = string(member.Name)
 	} else if l.Name == "" {

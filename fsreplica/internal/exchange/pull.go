@@ -30,6 +30,11 @@ func Lags(a, b wire.State) bool {
 
 // Pull merges what the peer has and this catalog lacks.
 func (l *Link) Pull(ctx context.Context, notify api.Notify) (pulled Pulled, err error) {
+	leave, err := l.pulls.Enter(ctx, l.Peer())
+	if err != nil {
+		return pulled, err
+	}
+	defer leave()
 	r := l.replica
 	err = l.Offered(ctx, wire.Request{Op: wire.OpPull}, notify, func(ours wire.State, offer wire.Offer, spool *protocol.Spool) error {
 		pulled = Pulled{State: offer.State, Items: spool.Items, Full: offer.Verdict != wire.Tail && offer.Verdict != wire.InStep, News: offer.Verdict != wire.InStep}

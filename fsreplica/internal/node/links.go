@@ -20,14 +20,14 @@ import (
 // Links holds a node's connections.
 type Links struct {
 	// Changed rings when a link comes or goes.
-	Changed bell.Bell
-	node    *Node
+	Changed  bell.Bell
+	node     *Node
+	dialling exchange.Queue
 
-	mu       sync.Mutex
-	held     []*held
-	dialling map[wire.Key]chan struct{}
-	found    map[wire.Key][]string
-	closed   bool
+	mu     sync.Mutex
+	held   []*held
+	found  map[wire.Key][]string
+	closed bool
 }
 
 type held struct {
@@ -73,7 +73,7 @@ func (ls *Links) discovered(key wire.Key) []string {
 // Reach returns a link to peer, which the caller releases.
 func (ls *Links) Reach(ctx context.Context, peer Peer) (link *exchange.Link, release func(), err error) {
 	if peer.Key != (wire.Key{}) {
-		done, err := ls.awaitDialling(ctx, peer.Key)
+		done, err := ls.dialling.Enter(ctx, peer.Key)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -98,25 +98,6 @@ func (ls *Links) Reach(ctx context.Context, peer Peer) (link *exchange.Link, rel
 		case <-ctx.Done():
 			return nil, nil, err
 		}
-	}
-}
-
-// awaitDialling lets one caller at a time look for a member.
-func (ls *Links) awaitDialling(ctx context.Context, key wire.Key) (done func(), err error) {
-	ls.mu.Lock()
-	if ls.dialling == nil {
-		ls.dialling = map[wire.Key]chan struct{}{}
-	}
-	if ls.dialling[key] == nil {
-		ls.dialling[key] = make(chan struct{}, 1)
-	}
-	token := ls.dialling[key]
-	ls.mu.Unlock()
-	select {
-	case token <- struct{}{}:
-		return func() { <-token }, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
 	}
 }
 

@@ -59,7 +59,7 @@ func Open(h home.Home, e edges.Edges) (*Node, error) {
 	n.life, n.end = context.WithCancel(context.Background())
 	n.Links = &Links{node: n}
 	pace := &exchange.Pace{Rate: func() int64 { return int64(replica.Tree.Settings().Bandwidth) }}
-	n.greeter = exchange.Greeter{Replica: replica, Pace: pace, Port: func() uint16 { return uint16(n.port.Load()) }}
+	n.greeter = exchange.Greeter{Replica: replica, Pace: pace, Pulls: &exchange.Queue{}, Port: func() uint16 { return uint16(n.port.Load()) }}
 	// Without the socket others can only wait for the lock, which is no reason to fail here.
 	n.socket, _ = control.Listen(string(h), n.handle)
 	return n, nil
