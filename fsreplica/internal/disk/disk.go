@@ -27,6 +27,7 @@ const (
 type Stat struct {
 	Kind          Kind
 	Mode          uint16 // the 0777 bits
+	Linked        bool   // a file that has another name too
 	Size          int64
 	MTime, CTime  int64 // nanoseconds since the Unix epoch
 	Inode, Device uint64

@@ -57,6 +57,7 @@ func statOf(st *unix.Stat_t) Stat {
 	return Stat{
 		Kind:   kind,
 		Mode:   uint16(st.Mode & permissionBits),
+		Linked: kind == File && st.Nlink > 1,
 		Size:   st.Size,
 		MTime:  nanoseconds(st.Mtim),
 		CTime:  nanoseconds(st.Ctim),

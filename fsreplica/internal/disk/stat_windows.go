@@ -64,6 +64,7 @@ func fstat(h windows.Handle) (Stat, error) {
 	st := Stat{
 		Kind:   File,
 		Mode:   0o644,
+		Linked: info.NumberOfLinks > 1,
 		Size:   int64(info.FileSizeHigh)<<32 | int64(info.FileSizeLow),
 		MTime:  nanoseconds(basic.written),
 		CTime:  nanoseconds(basic.changed),

@@ -92,7 +92,11 @@ func (s *Scanner) catchUp(ctx context.Context, confirm bool, notify api.Notify, 
 		}
 		defer r.Moved.Ring()
 		if len(paths) > 0 {
-			if _, err := s.scanner.Scan(ctx, r.Author(), paths, notify); err != nil {
+			result, err := s.scanner.Scan(ctx, r.Author(), paths, notify)
+			if err == nil && result.Linked && !all {
+				_, err = s.scanner.Scan(ctx, r.Author(), []item.Path{item.Root}, notify)
+			}
+			if err != nil {
 				return err
 			}
 		}

@@ -76,6 +76,7 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 	if !old.Exists() {
 		return api.Event{Kind: api.Changed, Text: "added"}
 	}
+	r.result.Linked = r.result.Linked || f.sight.Stat.Linked
 	return api.Event{Kind: api.Changed, Text: "edited"}
 }
 

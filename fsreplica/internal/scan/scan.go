@@ -49,6 +49,8 @@ type Scanner struct {
 type Result struct {
 	// Withheld is set if new entries were left alone until their ignore file arrives.
 	Withheld bool
+	// Linked is set if a file has changed that has other names, which no watcher reports.
+	Linked bool
 	// Retired lists the files of a joining folder that the group has deleted.
 	Retired []item.Path
 }

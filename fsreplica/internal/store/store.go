@@ -33,9 +33,12 @@ func (s *Store) Open(hash item.Hash) (*disk.Handle, disk.Stat, error) {
 	return s.Dir.OpenFile(hash.String())
 }
 
-// Take moves a file in, and reports whether it is the first under its hash. One that must be copied
-// from another filesystem is durable here before it goes from there.
+// Take moves a file in, and reports whether it is the first under its hash. One that could still be
+// written under another name is copied if there is room.
 func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, err error) {
+	if stat, err := from.Stat(name); err == nil && stat.Linked && s.copyIn(from, name, hash) == nil {
+		return false, nil
+	}
 	err = from.Move(name, s.Dir, hash.String())
 	switch {
 	case errors.Is(err, fs.ErrExist):
@@ -43,15 +46,20 @@ func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, e
 	case !errors.Is(err, disk.ErrCrossDevice):
 		return err == nil, err
 	}
+	return false, s.copyIn(from, name, hash)
+}
+
+// copyIn makes a file durable here before it goes from where it was.
+func (s *Store) copyIn(from *disk.Dir, name string, hash item.Hash) error {
 	src, stat, err := from.OpenFile(name)
 	if err != nil {
-		return false, err
+		return err
 	}
 	err = s.write(hash, func(draft *disk.Handle) error { return errors.Join(draft.CopyFrom(src, stat.Size), draft.Sync()) })
 	if err = errors.Join(err, src.Close(), s.Dir.Sync()); err != nil {
-		return false, err
+		return err
 	}
-	return false, from.Remove(name)
+	return from.Remove(name)
 }
 
 // renew moves a file in over its equal, as the newer of two has had less time to rot.
