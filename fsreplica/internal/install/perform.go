@@ -27,7 +27,9 @@ func (r *run) perform(cursor *tree.Cursor, s step) (e effect) {
 	if tree.Missing(err) {
 		err = errChanged
 	} else if err == nil && s.old.Present() {
-		before, err = r.lookBefore(dir, s)
+		if before, err = r.lookBefore(dir, s); err == errSpecial && s.removes() {
+			return effect{recorded: true}
+		}
 	}
 	if err == nil {
 		if e, err = r.exchange(dir, s, s.slot, before); errors.Is(err, disk.ErrCrossDevice) {
@@ -65,6 +67,8 @@ func (r *run) lookBefore(dir *disk.Dir, s step) (disk.Stat, error) {
 	switch {
 	case err != nil || !s.old.Racy && r.Tree.Unchanged(s.old, stat):
 		return stat, err
+	case stat.Kind == disk.Special:
+		return stat, errSpecial
 	case tree.KindOf(stat) != s.old.Kind || r.Tree.Traits.Modes && stat.Mode != s.old.Stat.Mode:
 		return stat, errChanged
 	}

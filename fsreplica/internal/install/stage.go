@@ -138,6 +138,10 @@ func (r *run) takeMoved(n *need) bool {
 		return false
 	}
 	dir, name := r.Tree.Store.Dir, n.version.Hash.String()
+	// A program that had it open may have written to it since.
+	if stat, err := dir.Stat(name); err != nil || stat.MTime != past.MTime {
+		return false
+	}
 	if past.MTime != n.version.MTime && dir.SetMTime(name, n.version.MTime) != nil ||
 		past.Mode != n.version.Mode && r.Tree.Traits.Modes && dir.Chmod(name, n.version.Mode) != nil {
 		return false
