@@ -65,7 +65,7 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 	}
 	for _, slot := range slots {
 		for _, name := range []string{slot.name, slot.outName()} {
-			if !slot.stored && name != "" {
+			if !slot.stored && slot.name != "" {
 				if err := in.emptySlot(dir, s, slot.dir, name, &e); err != nil {
 					return e, err
 				}
