@@ -97,6 +97,10 @@ func (m *meeting) converge(ctx context.Context, retry bool) error {
 			if pushed = exchange.Lags(m.ack.State, ours) || retry && m.ack.State.Wanting; pushed {
 				err = m.push(ctx)
 			}
+			// What we sent may have lifted a rule that hid a content there.
+			if err == nil && pushed && m.ack.Items > 0 && ours.Wanting && !m.opts.PushOnly {
+				err = m.install(ctx, true)
+			}
 		}
 		if retry = false; err != nil || !pulled && !pushed {
 			return err
@@ -117,7 +121,11 @@ func (m *meeting) pull(ctx context.Context, ours wire.State) error {
 		m.moved.ItemsReceived += pulled.Items
 		m.moved.FullComparison = m.moved.FullComparison || pulled.Full
 	}
-	done, err := m.Install(ctx, install.Request{Source: m.link, Patient: true, Notify: m.Tell})
+	return m.install(ctx, false)
+}
+
+func (m *meeting) install(ctx context.Context, untried bool) error {
+	done, err := m.Install(ctx, install.Request{Source: m.link, Untried: untried, Patient: true, Notify: m.Tell})
 	m.moved.FilesReceived += done.Received
 	for _, path := range done.Retired {
 		m.retired = append(m.retired, string(path))
