@@ -191,8 +191,8 @@ type Row struct {
 	Seen     vv.Vector `cbor:"2,keyasint,omitempty"`
 	Stored   vv.Vector `cbor:"3,keyasint,omitempty"`
 	OnDemand bool      `cbor:"4,keyasint,omitempty"`
-	// Rival is the last other instance that this one saw writing under their key.
-	Rival Instance `cbor:"5,keyasint,omitzero"`
+	// Rivals are the last other instances that this one heard of writing under their key.
+	Rivals []Instance `cbor:"5,keyasint,omitempty"`
 }
 
 // Table carries the rows that the other side lacks, and asks for those that it has newer.

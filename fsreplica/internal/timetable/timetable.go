@@ -150,9 +150,9 @@ func (t *Table) Learn(heard []wire.Row) (usurper bool) {
 			switch ours := c.Rows[key]; {
 			case key == t.self:
 				// Whoever wrote it may be gone, as after a restore. Only an answer to us shows life.
-				usurper = usurper || row.Rival == t.instance && Younger(t.instance, row.Beat.Instance)
+				usurper = usurper || slices.Contains(row.Rivals, t.instance) && Younger(t.instance, row.Beat.Instance)
 				if row.Beat.Instance != t.instance {
-					ours.Rival = row.Beat.Instance
+					ours.Rivals = t.rivals(ours, row)
 				}
 				ours.Beat = wire.Beat{Member: key, Count: max(ours.Beat.Count, row.Beat.Count) + 1, Instance: t.instance}
 				c.Rows[key] = ours
@@ -164,6 +164,20 @@ func (t *Table) Learn(heard []wire.Row) (usurper bool) {
 		}
 	})
 	return usurper
+}
+
+// maxRivals bounds a row's list of them.
+const maxRivals = 8
+
+// rivals passes on whom a rival has heard of too: three copies that take turns with one peer each see
+// only the row of the one before.
+func (t *Table) rivals(ours, theirs wire.Row) (rivals []wire.Instance) {
+	for _, other := range slices.Concat([]wire.Instance{theirs.Beat.Instance}, theirs.Rivals, ours.Rivals) {
+		if other != t.instance && len(rivals) < maxRivals && !slices.Contains(rivals, other) {
+			rivals = append(rivals, other)
+		}
+	}
+	return rivals
 }
 
 // Younger reports whether a is the one of two instances that must give up their key.
