@@ -73,6 +73,10 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 	if !update {
 		return event
 	}
+	// Files that are not stored here keep their directory alive, and so take the name.
+	if now.Kind != item.Directory && r.Tree.Settings().OnDemand && tx.Occupied(f.path) {
+		tx.Pend(f.path, "")
+	}
 	if !old.Exists() {
 		return api.Event{Kind: api.Changed, Text: "added"}
 	}
