@@ -48,6 +48,8 @@ type Record struct {
 	Held    bool // Gone, and stopped by the brake
 	Mount   bool // another filesystem was mounted here
 	Damaged bool // its bytes changed under an unchanged Stat
+	// Rot is the hash that a Damaged file has instead, if it could be read.
+	Rot item.Hash
 }
 
 // Stat is the part of a file's metadata that shows a change.
@@ -136,6 +138,7 @@ const (
 	hasAux = 1 << (8 + iota)
 	hasRecord
 	hasRemarks
+	hasRot
 )
 
 func (r Row) encode() []byte {
@@ -154,8 +157,14 @@ func (r Row) encode() []byte {
 	if len(r.Copies) > 0 || r.Ignored != ByNobody || r.Trouble != "" || r.Record.Of != "" {
 		bits |= hasRemarks
 	}
+	if r.Record.Rot != (item.Hash{}) {
+		bits |= hasRot
+	}
 	w := make(pack.Writer, 0, 160)
 	w.Uint(bits)
+	if bits&hasRot != 0 {
+		w.Raw(r.Record.Rot[:])
+	}
 	r.Item.Pack(&w)
 	if bits&hasAux != 0 {
 		r.Aux.Pack(&w)
@@ -177,13 +186,18 @@ func (r Row) encode() []byte {
 
 func decodeRow(path Path, value []byte) (Row, error) {
 	in, r := pack.NewReader(value), Row{Path: path}
-	bits := in.Uint(2*hasRemarks - 1)
+	bits := in.Uint(2*hasRot - 1)
+	var rot item.Hash
+	if bits&hasRot != 0 {
+		in.Raw(rot[:])
+	}
 	r.Item = item.Unpack(in)
 	if bits&hasAux != 0 {
 		r.Aux = item.Unpack(in)
 	}
 	if bits&hasRecord != 0 {
 		r.Record = unpackRecord(in, r.likely())
+		r.Record.Rot = rot
 	}
 	if bits&hasRemarks != 0 {
 		r.Ignored = Ignored(in.Uint(uint64(ByConfig)))

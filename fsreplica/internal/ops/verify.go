@@ -83,9 +83,9 @@ func rehash(ctx context.Context, c Call, v *api.Verified) (rotten []item.Path, e
 			}
 			return nil
 		})
-		damaged := make([]bool, len(files))
+		found := make([]catalog.Record, len(files))
 		parallel.For(len(files), runtime.GOMAXPROCS(0), func(_, i int) {
-			damaged[i] = isRotten(ctx, c.Tree, files[i])
+			found[i] = examine(ctx, c.Tree, files[i])
 			progress.Add(1, files[i].Record.Stat.Size)
 		})
 		if err != nil || ctx.Err() != nil {
@@ -93,8 +93,8 @@ func rehash(ctx context.Context, c Call, v *api.Verified) (rotten []item.Path, e
 		}
 		err = c.Update(ctx, func(tx *catalog.Tx, _ protocol.Author) error {
 			for i, f := range files {
-				if (damaged[i] || f.Record.Damaged) && tx.Get(f.Path).Record == f.Record {
-					if tx.Edit(f.Path, func(row *catalog.Row) { row.Record.Damaged = damaged[i] }); damaged[i] {
+				if (found[i].Damaged || f.Record.Damaged) && tx.Get(f.Path).Record == f.Record {
+					if tx.Edit(f.Path, func(row *catalog.Row) { row.Record = found[i] }); found[i].Damaged {
 						rotten = append(rotten, f.Path)
 					}
 				}
@@ -105,8 +105,9 @@ func rehash(ctx context.Context, c Call, v *api.Verified) (rotten []item.Path, e
 	return rotten, err
 }
 
-// isRotten reports whether a file that shows no sign of a write has other bytes, or cannot be read.
-func isRotten(ctx context.Context, t *tree.Tree, f tree.Holder) bool {
+// examine returns a file's record, marked Damaged if the file shows no sign of a write and yet has
+// other bytes, or cannot be read.
+func examine(ctx context.Context, t *tree.Tree, f tree.Holder) catalog.Record {
 	cursor := t.Cursor()
 	defer cursor.Close()
 	file, stat, err := t.OpenHolder(cursor, []tree.Holder{f})
@@ -114,14 +115,18 @@ func isRotten(ctx context.Context, t *tree.Tree, f tree.Holder) bool {
 		if err == nil {
 			file.Close() // the scan has just hashed it, and a write since might not show
 		}
-		return f.Record.Damaged
+		return f.Record
 	}
 	defer file.Close()
 	hash, err := tree.HashFile(ctx, file, stat.Size, nil)
 	if after, statErr := file.Stat(); statErr != nil || after != stat {
-		return f.Record.Damaged
+		return f.Record
 	}
-	return err != nil || hash != f.Record.Hash
+	f.Record.Damaged, f.Record.Rot = err != nil || hash != f.Record.Hash, item.Hash{}
+	if f.Record.Damaged && err == nil {
+		f.Record.Rot = hash
+	}
+	return f.Record
 }
 
 func mend(ctx context.Context, c Call, rotten []item.Path) error {

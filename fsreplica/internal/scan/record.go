@@ -19,11 +19,12 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 	old, view := row.Record, row.View()
 	now := catalog.Record{Content: f.sight.Content, Stat: tree.Recordable(f.sight.Stat), Mount: f.mounted}
 	now.Racy = now.Kind != item.Directory && r.Tree.Racy(f.sight.Stat, r.clock)
+	if sound, rotten := r.rotOf(tx, old, now); rotten {
+		now.Hash, now.Rot, now.Damaged, f.sight.Hash = sound, now.Hash, true, sound
+	}
 	now.Mode = r.modeOf(row, f)
 
 	switch {
-	case old.Damaged && now.Kind == item.File && now.Content != old.Content && now.Stat.MTime == old.Stat.MTime && now.Stat.Size == old.Stat.Size:
-		now.Content, now.Mode, now.Of, now.Damaged = old.Content, old.Mode, old.Of, true
 	case old.Of != "" && now.Content == old.Content:
 		now.Of, now.Mode = old.Of, old.Mode
 	case old.Of != "":

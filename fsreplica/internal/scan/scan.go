@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"episync/fsreplica/internal/api"
+	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/disk"
 	"episync/fsreplica/internal/ignore"
 	"episync/fsreplica/internal/item"
@@ -95,6 +96,8 @@ type run struct {
 	// clock is the disk's time before any file was read; zero until one must be.
 	clock    int64
 	findings []finding
+	// damaged has the records of rotten files, by their Rot. It belongs to commit, which fills it.
+	damaged map[item.Hash]catalog.Record
 }
 
 // Scan looks at paths and all below them, in an order that depends only on the tree.
