@@ -50,6 +50,20 @@ func Probe(scratch *Dir) (Traits, error) {
 	return t, nil
 }
 
+// ProbeBeside is Probe for a disk with no scratch directory: it makes one in dir for a moment. If
+// the disk cannot be written, it assumes the least of one whose inodes are not stable.
+func ProbeBeside(dir *Dir, name string) Traits {
+	if scratch, err := dir.Ensure(name); err == nil {
+		traits, err := Probe(scratch)
+		scratch.Close()
+		if dir.RemoveDir(name); err == nil {
+			return traits
+		}
+	}
+	stable, _ := dir.stableInodes()
+	return Traits{Modes: stable, Links: stable, Folds: true, StableInodes: stable}
+}
+
 // probeModes tries two modes, since a mount's fixed mode could equal one.
 func probeModes(scratch *Dir) (bool, error) {
 	if _, err := mark(scratch, probeASCII); err != nil {

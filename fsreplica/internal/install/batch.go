@@ -142,14 +142,11 @@ func (r *run) retryIfReplanned(b *batch, n *need, s step) {
 // unlockings returns a step for each read-only directory that steps change. apply opens such a
 // directory first and gives it its mode back last.
 func unlockings(tx *catalog.Tx, t *tree.Tree, steps []step) (unlock []step) {
-	if !t.Traits.Modes {
-		return nil
-	}
 	seen := map[item.Path]bool{item.Root: true}
 	for _, s := range steps {
 		if dir := s.path.Dir(); !seen[dir] {
 			seen[dir] = true
-			if old := tx.Get(dir).Record; old.Kind == item.Directory && old.Present() && old.Stat.Mode&0o300 != 0o300 {
+			if old := tx.Get(dir).Record; old.Kind == item.Directory && old.Present() && old.Stat.Mode&0o300 != 0o300 && t.TraitsAt(dir).Modes {
 				unlock = append(unlock, step{path: dir, owner: dir, old: old, new: item.Version{Content: old.Content, Mode: old.Stat.Mode}})
 			}
 		}

@@ -156,7 +156,7 @@ func (in *Installer) dress(file *disk.Handle, v item.Version) (disk.Stat, error)
 		return disk.Stat{}, err
 	}
 	stat, err := file.Stat()
-	if err == nil && stat.Mode != v.Mode && in.Tree.Traits.Modes {
+	if err == nil && stat.Mode != v.Mode && in.Tree.TraitsOf(stat).Modes {
 		if runtime.GOOS == "windows" {
 			err = file.Sync() // a read-only file cannot be flushed there
 		}

@@ -26,16 +26,17 @@ func (r *run) obstacle(s step, retry bool) string {
 	if reason := r.failure(s.path); reason != "" {
 		return reason
 	}
-	if s.new.Kind == item.Link && !r.Tree.Traits.Links {
+	traits := r.Tree.TraitsAt(s.path.Dir())
+	if s.new.Kind == item.Link && !traits.Links {
 		return errNoLinks.Error()
 	}
 	// A disk that folds names is also the kind that rewrites them.
-	if s.removes() || s.old.Present() || !retry && !(r.Tree.Traits.Folds && unusual(s.path.Name())) {
+	if s.removes() || s.old.Present() || !retry && !(traits.Folds && unusual(s.path.Name())) {
 		return ""
 	}
 	cursor := r.Tree.Cursor()
 	defer cursor.Close()
-	if stat, err := cursor.Stat(s.path); err == nil && stat.Kind != disk.Absent && r.Tree.Traits.Folds {
+	if stat, err := cursor.Stat(s.path); err == nil && stat.Kind != disk.Absent && traits.Folds {
 		if dir, err := cursor.Parent(s.path); err == nil && r.inTheWay(dir, s.path.Name()) == errClash {
 			return errClash.Error()
 		}
@@ -78,10 +79,11 @@ func badName(err error) bool {
 
 // inTheWay says what has a name that should have been free.
 func (in *Installer) inTheWay(dir *disk.Dir, name string) error {
-	if stat, err := dir.Stat(name); err == nil && stat.Kind == disk.Special {
+	stat, err := dir.Stat(name)
+	if err == nil && stat.Kind == disk.Special {
 		return errSpecial
 	}
-	if in.Tree.Traits.Folds {
+	if in.Tree.TraitsOf(stat).Folds {
 		if names, err := dir.Names(); err == nil && !slices.Contains(names, name) {
 			return errClash
 		}

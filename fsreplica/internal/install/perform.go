@@ -69,7 +69,7 @@ func (r *run) lookBefore(dir *disk.Dir, s step) (disk.Stat, error) {
 		return stat, err
 	case stat.Kind == disk.Special:
 		return stat, errSpecial
-	case tree.KindOf(stat) != s.old.Kind || r.Tree.Traits.Modes && stat.Mode != s.old.Stat.Mode:
+	case tree.KindOf(stat) != s.old.Kind || r.Tree.TraitsOf(stat).Modes && stat.Mode != s.old.Stat.Mode:
 		return stat, errChanged
 	}
 	sight, err := tree.Read(r.ctx, dir, s.path.Name(), stat)
@@ -144,7 +144,7 @@ func (r *run) exchange(dir *disk.Dir, s step, from slot, before disk.Stat) (e ef
 
 // fresh reports whether a write in this tick of the disk's clock could leave the mtime as it is.
 func (in *Installer) fresh(stat disk.Stat) bool {
-	if in.Tree.Traits.StableInodes {
+	if in.Tree.TraitsOf(stat).StableInodes {
 		return stat.MTime == stat.CTime
 	}
 	return time.Since(time.Unix(0, stat.MTime)).Abs() < 4*time.Second
@@ -157,7 +157,7 @@ func (r *run) adjust(dir *disk.Dir, s step, before disk.Stat) (effect, error) {
 	if s.new.Kind == item.Directory {
 		mode |= 0o700
 	}
-	if r.Tree.Traits.Modes && s.new.Kind != item.Link && mode != before.Mode {
+	if r.Tree.TraitsOf(before).Modes && s.new.Kind != item.Link && mode != before.Mode {
 		if err := dir.Chmod(s.path.Name(), mode); err != nil {
 			return effect{}, err
 		}
@@ -172,7 +172,7 @@ func (in *Installer) closeDirectory(cursor *tree.Cursor, s step) uint16 {
 	if err != nil {
 		return s.new.Mode
 	}
-	if in.Tree.Traits.Modes && dir.Chmod(s.path.Name(), s.new.Mode) == nil {
+	if in.Tree.TraitsAt(s.path).Modes && dir.Chmod(s.path.Name(), s.new.Mode) == nil {
 		return s.new.Mode
 	}
 	stat, _ := dir.Stat(s.path.Name())

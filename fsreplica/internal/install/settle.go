@@ -88,7 +88,7 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 		e.recorded = true
 	case sight.Content != s.new.Content || s.removes() || !displaced:
 		return e, nil
-	case s.old.Present() || !in.Tree.Traits.Folds || in.inTheWay(dir, s.path.Name()) != errClash:
+	case s.old.Present() || !in.Tree.TraitsOf(sight.Stat).Folds || in.inTheWay(dir, s.path.Name()) != errClash:
 		e.recorded = true
 		e.record = catalog.Record{Content: sight.Content, Of: s.of(), Stat: tree.Recordable(sight.Stat), Racy: sight.Kind != item.Directory, Mount: s.old.Mount}
 		if sight.Kind == item.Directory && (sight.Stat.Mode == 0o700 || sight.Stat.Mode == s.new.Mode|0o700) {

@@ -144,13 +144,11 @@ func hold(gone []missing, braking, confirm bool) {
 
 // stillGone leaves out what has come back since it was missed, as a file does while an editor saves.
 func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
-	if s.Tree.Traits.Folds {
-		return gone // another spelling would answer
-	}
 	cursor := s.Tree.Cursor()
 	defer cursor.Close()
 	return slices.DeleteFunc(gone, func(g missing) bool {
-		if g.held {
+		// Where names fold, another spelling would answer.
+		if g.held || s.Tree.TraitsAt(g.path.Dir()).Folds {
 			return false
 		}
 		stat, err := cursor.Stat(g.path)

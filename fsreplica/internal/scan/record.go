@@ -88,13 +88,13 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 // modeOf returns the mode to replicate. What the disk shows counts only where it keeps modes, and
 // only when it has changed.
 func (r *run) modeOf(row catalog.Row, f finding) uint16 {
-	old, stat := row.Record, f.sight.Stat
+	old, stat, modes := row.Record, f.sight.Stat, r.Tree.TraitsOf(f.sight.Stat).Modes
 	switch known, found := row.View().Find(f.sight.Content); {
 	case f.sight.Kind == item.Link:
 		return 0
-	case old.Kind == f.sight.Kind && (!r.Tree.Traits.Modes || old.Stat.Mode == stat.Mode || old.Mount != f.mounted):
+	case old.Kind == f.sight.Kind && (!modes || old.Stat.Mode == stat.Mode || old.Mount != f.mounted):
 		return old.Mode
-	case r.Tree.Traits.Modes:
+	case modes:
 		return stat.Mode
 	case found:
 		return known.Mode

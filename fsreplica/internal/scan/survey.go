@@ -71,7 +71,7 @@ func (r *run) survey(j *job) error {
 		if j.only != nil {
 			for _, name := range slices.Sorted(maps.Keys(j.only)) {
 				_, listed := slices.BinarySearch(j.names, name)
-				r.compare(j, tx.Get(j.path.Join(name)), listed || !r.Tree.Traits.Folds)
+				r.compare(j, tx.Get(j.path.Join(name)), listed || !r.Tree.TraitsAt(j.path).Folds)
 			}
 			return nil
 		}
@@ -113,7 +113,7 @@ func (r *run) list(j *job) (err error) {
 		return err
 	}
 	// Where names fold, only a listing gives their spelling.
-	if j.only == nil || r.Tree.Traits.Folds {
+	if j.only == nil || r.Tree.TraitsAt(j.path).Folds {
 		if j.names, err = j.dir.Names(); err != nil {
 			return err
 		}
@@ -216,7 +216,13 @@ func (r *run) compare(j *job, row catalog.Row, listed bool) {
 }
 
 func (r *run) compareDirectory(j *job, row catalog.Row, stat disk.Stat) {
-	record, mounted := row.Record, stat.Device != j.device
+	record, foreign := row.Record, stat.Device != j.device
+	mounted := foreign || j.dir.IsMountPoint(row.Path.Name())
+	if foreign {
+		r.Tree.NoteMount(row.Path, stat)
+	} else if record.Mount {
+		r.Tree.ForgetMount(row.Path)
+	}
 	if record.Mount && !mounted && bare(j.dir, row.Path.Name()) {
 		if !record.Gone {
 			j.found(lostMount, row.Path)

@@ -42,11 +42,11 @@ func Recordable(stat disk.Stat) catalog.Stat {
 // Unchanged reports whether stat shows no change since the record was made. A racy record needs
 // more proof.
 func (t *Tree) Unchanged(record catalog.Record, stat disk.Stat) bool {
-	was, now := record.Stat, Recordable(stat)
-	if !t.Traits.StableInodes {
+	was, now, traits := record.Stat, Recordable(stat), t.TraitsOf(stat)
+	if !traits.StableInodes {
 		was.Inode, was.CTime = now.Inode, now.CTime
 	}
-	if !t.Traits.Modes {
+	if !traits.Modes {
 		was.Mode = now.Mode
 	}
 	return record.Kind == KindOf(stat) && was == now
@@ -55,7 +55,7 @@ func (t *Tree) Unchanged(record catalog.Record, stat disk.Stat) bool {
 // Racy reports whether an entry could be written again without changing its stat, given the disk's
 // clock from before it was read.
 func (t *Tree) Racy(stat disk.Stat, clock int64) bool {
-	if t.Traits.StableInodes {
+	if t.TraitsOf(stat).StableInodes {
 		return stat.CTime >= clock
 	}
 	const fatTick, day = 2e9, 86400e9
@@ -65,7 +65,7 @@ func (t *Tree) Racy(stat disk.Stat, clock int64) bool {
 // SameFile reports whether two stats show one file with one content. A rename moves the ctime, so
 // that is left out.
 func (t *Tree) SameFile(a, b disk.Stat) bool {
-	return a.Kind == b.Kind && a.Size == b.Size && a.MTime == b.MTime && (a.Inode == b.Inode || !t.Traits.StableInodes)
+	return a.Kind == b.Kind && a.Size == b.Size && a.MTime == b.MTime && (a.Inode == b.Inode || !t.TraitsOf(a).StableInodes)
 }
 
 // Look reads the entry name of dir.

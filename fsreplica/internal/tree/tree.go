@@ -17,11 +17,12 @@ import (
 type Tree struct {
 	Root    *disk.Dir
 	Scratch *disk.Dir
-	Traits  disk.Traits
+	Traits  disk.Traits // of the root's disk; see TraitsAt
 	Catalog *catalog.Catalog
 	Store   *store.Store
 
 	settings atomic.Pointer[Settings]
+	mounts   mounts
 }
 
 // Settings returns the settings in force.
