@@ -178,6 +178,9 @@ func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
 		pulled, err = l.Pull(ctx, r.Notify)
 	}
 	ack := wire.Ack{Items: pulled.Items, Full: pulled.Full, Knew: !pulled.News}
+	if err == nil {
+		err = l.rescue(ctx, *req.State)
+	}
 	if err != nil {
 		return l.acknowledge(ctx, t, ack, nil, err)
 	}

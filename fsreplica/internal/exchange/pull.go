@@ -186,5 +186,17 @@ func (l *Link) acknowledged(ctx context.Context, req wire.Request) (ack wire.Ack
 		ack.Pending[i].Reason = clip(ack.Pending[i].Reason)
 	}
 	l.replica.Table.Met(l.Peer(), ack.State.DBVV)
-	return ack, nil
+	return ack, l.rescue(ctx, ack.State)
+}
+
+// rescue keeps the fetched versions that the peer has lost. It reads no item unless this replica has
+// heard of an update that neither has seen.
+func (l *Link) rescue(ctx context.Context, peer wire.State) error {
+	if ours, err := l.replica.State(); err != nil || peer.DBVV.Includes(ours.Ahead) {
+		return err
+	}
+	return l.replica.Update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
+		protocol.Rescue(tx, author, item.Author(l.Name), peer.DBVV)
+		return nil
+	})
 }

@@ -97,7 +97,9 @@ func CloseOrigin(tx *catalog.Tx, a Author) {
 			return given[old]
 		}
 		tx.Edit(path, func(row *catalog.Row) {
-			row.Item = row.Item.Renumber(mark, fresh)
+			if row.Item = row.Item.Renumber(mark, fresh); len(given) == 0 {
+				row.Item.IVV = row.Item.IVV.With(a.next(tx)) // a rescue wrote no version, and must still be in a tail
+			}
 			if !row.Aux.Absent() {
 				// An auxiliary copy holds no unpublished version that its item lacks.
 				row.Aux = row.Aux.Renumber(mark, fresh)

@@ -5,6 +5,7 @@ import (
 
 	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/item"
+	"episync/vv"
 	"episync/wire"
 )
 
@@ -74,4 +75,20 @@ func MergeFetched(c *catalog.Catalog, source wire.State, spool *Spool) error {
 		}
 	}
 	return commit()
+}
+
+// Rescue makes regular each auxiliary copy with a version that its own author has not seen, given a
+// peer's name and DBVV. The author went back in time, so no tail may ever bring that version. It keeps
+// its dot, so a needless rescue only spreads it sooner.
+func Rescue(tx *catalog.Tx, a Author, peer item.Author, theirs vv.Vector) {
+	for _, fetched := range slices.Collect(tx.Marked(catalog.Auxiliary)) {
+		orphaned := func(v item.Version) bool {
+			return (v.Author == peer || v.Author == a.Name) && !theirs.Covers(v.Dot) && !tx.Meta().DBVV.Covers(v.Dot) && !fetched.Item.IVV.Covers(v.Dot)
+		}
+		if slices.ContainsFunc(fetched.Aux.Versions, orphaned) {
+			tx.Edit(fetched.Path, func(row *catalog.Row) {
+				row.Item, row.Aux = item.Item{IVV: row.Aux.IVV.With(a.next(tx)), Versions: row.Aux.Versions}, item.Item{}
+			})
+		}
+	}
 }

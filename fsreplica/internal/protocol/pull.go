@@ -163,7 +163,7 @@ func finish(tx *catalog.Tx, pull Pull) {
 	}
 	for _, fetched := range slices.Collect(tx.Marked(catalog.Auxiliary)) {
 		tx.Edit(fetched.Path, func(row *catalog.Row) {
-			if meta.DBVV.Includes(row.Aux.IVV) {
+			if meta.DBVV.Join(row.Item.IVV).Includes(row.Aux.IVV) {
 				row.Aux = item.Item{}
 			} else {
 				row.Aux = item.Merge(item.Side{Item: row.Item, DBVV: meta.DBVV}, item.Side{Item: row.Aux})
