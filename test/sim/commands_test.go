@@ -140,7 +140,7 @@ func (w *world) status(m *machine) fsreplica.Status {
 func (w *world) fetch(m *machine, p string, peer *machine, f fault) {
 	w.logf("%v fetches %s from %v", m, p, peer)
 	w.meeting(m, peer, true)
-	peer.fetched = true
+	peer.fetchedFrom, m.fetched = true, append(m.fetched, p)
 	m.undelete(p)
 	w.tally("fetches")(w.run(m, peer, f, func(ctx context.Context) error {
 		_, err := m.replica.Fetch(ctx, fsreplica.FetchOptions{Paths: []string{p}, From: peer.address})
@@ -152,7 +152,7 @@ func (w *world) fetch(m *machine, p string, peer *machine, f fault) {
 // undelete notes that the user asked for what is missing at, under and above p to be put back.
 func (l *ledger) undelete(p string) {
 	for f := range l.doomed {
-		if slices.ContainsFunc(owners(f.path), func(owner string) bool { return within(owner, p) || within(p, owner) }) {
+		if slices.ContainsFunc(owners(f.path), func(owner string) bool { return related(owner, p) }) {
 			delete(l.doomed, f)
 		}
 	}
@@ -205,7 +205,9 @@ func (w *world) resolve(m *machine, c fsreplica.Conflict, id string, peer *machi
 			w.letGo(texts, func(f fact) bool { return listed(f) && f.id() != id })
 			w.deleted[c.Path] = w.deleted[c.Path] || id == "deleted"
 			m.reissuing[c.Path] = true
-			m.written[fact{path: c.Path, kind: directory}] = id == "directory"
+			if id == "directory" {
+				m.written[fact{path: c.Path, kind: directory}] = true
+			}
 		}
 	}
 	m.undelete(c.Path)

@@ -78,6 +78,8 @@ func owners(p string) []string {
 
 func within(p, dir string) bool { return dir == "." || p == dir || strings.HasPrefix(p, dir+"/") }
 
+func related(p, q string) bool { return within(p, q) || within(q, p) }
+
 // disk is a folder's entries by path.
 type disk map[string]entry
 

@@ -22,6 +22,14 @@ func (w *world) heal() {
 			w.sync(m, both, witness, fault{})
 		}
 	}
+	// A fetched version that its author has lost spreads only once the two have met again.
+	for _, m := range w.machines {
+		for _, author := range w.machines {
+			if len(m.fetched) > 0 && author != m && author.wentBack {
+				w.sync(m, both, author, fault{})
+			}
+		}
+	}
 	hub := w.machines[0]
 	for round := 1; ; round++ {
 		calm := true

@@ -27,10 +27,10 @@ var ordinaryMoves = []move{
 	{4, (*world).removeSomething},
 	{3, (*world).renameSomething},
 	{3, (*world).writeOddly},
-	{4, (*world).settleByHand},
+	{4, func(w *world, m *machine) { w.settleByHand(w.inConflict(m)) }},
 	{14, (*world).syncSomehow},
 	{5, func(w *world, m *machine) { peer := w.peerOf(m); w.fetch(m, w.somePath(), peer, w.someFault(m, peer)) }},
-	{4, (*world).resolveSomething},
+	{6, (*world).resolveSomething},
 	{1, func(w *world, m *machine) { peer := w.peerOf(m); w.restore(m, w.somePath(), peer, w.someFault(m, m)) }},
 	{4, (*world).evictSomething},
 	{2, func(w *world, m *machine) { w.status(m) }},
@@ -61,6 +61,7 @@ var nameSets = [][]string{
 	{"a", "d/a", "d/b"},
 	{"a", "d", "d/a", "d/e", "d/e/a"},
 	{"m.md"},
+	{"m.md"},
 	{"m.md", "d/m.md", "d"},
 }
 
@@ -81,14 +82,17 @@ func randomHistory(w *world) {
 	if w.chance(6) {
 		size = 4 + w.rand.IntN(maxMachines-3)
 	}
-	w.found(fmt.Sprintf("merge = [\"*%s\"]\n[tombstone]\nactive = %q\ndormant = %q\nretention_sites = %d\n[history]\nmax_age = %q\n",
+	founder := w.found(fmt.Sprintf("merge = [\"*%s\"]\n[tombstone]\nactive = %q\ndormant = %q\nretention_sites = %d\n[history]\nmax_age = %q\n",
 		mergeSuffix, pick(w, "1h", "6h", "30h"), pick(w, "1h", "40h"), w.rand.IntN(3), keepFor))
+	for range w.rand.IntN(3) {
+		w.editSomething(founder)
+	}
 	for range 12 + w.rand.IntN(pick(w, 20, 20, 20, 20, 20, 40, 40, 90)) {
 		w.counts["steps"]++
 		w.clock.Add(int64(tick))
 		m := pick(w, w.machines...)
 		if len(w.machines) == 1 || len(w.machines) < size && !m.joining && m.rewound.Origin == 0 && w.chance(2) {
-			w.join(m, onDemand && w.chance(2))
+			w.join(m, onDemand && !w.chance(3))
 		} else {
 			pick(w, mix...).do(w, m)
 		}
@@ -131,7 +135,21 @@ func (w *world) syncSomehow(m *machine) {
 	w.sync(m, pick(w, both, both, pull, push), peer, w.someFault(m, peer))
 }
 
+// inConflict returns a machine whose catalog has a conflict, or else m.
+func (w *world) inConflict(m *machine) *machine {
+	for _, i := range w.rand.Perm(len(w.machines)) {
+		other := w.machines[i]
+		for j := 1; j < len(other.live); j++ {
+			if a, b := other.live[j-1], other.live[j]; a.path == b.path && a.fact != b.fact {
+				return other
+			}
+		}
+	}
+	return m
+}
+
 func (w *world) resolveSomething(m *machine) {
+	m = w.inConflict(m)
 	conflicts := w.conflicts(m)
 	if len(conflicts) == 0 {
 		return
@@ -145,7 +163,7 @@ func (w *world) evictSomething(m *machine) {
 		m = w.machines[i]
 	}
 	if m.onDemand {
-		w.evict(m, w.somePath(), w.peerOf(m), w.someFault(m, m))
+		w.onDisk(m, anywhere, func(p string) { w.evict(m, p, w.peerOf(m), w.someFault(m, m)) })
 	}
 }
 

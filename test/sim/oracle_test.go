@@ -41,13 +41,15 @@ type oracle struct {
 	recovered bool
 	// spread has, for each origin, the last update that two replicas have had at once.
 	spread vv.Vector
+	// misnumbered has the versions that a rewound replica gave dots which were in use.
+	misnumbered set[version]
 	// reused is set once a replica that was rolled back in place has met a peer that could not tell.
 	// From then on dots prove nothing, and a version may end up in history.
 	reused bool
 }
 
 func newOracle() oracle {
-	return oracle{replaced: set[version]{}, lines: map[line]bool{}, deleted: set[string]{}, gone: set[fact]{}}
+	return oracle{replaced: set[version]{}, misnumbered: set[version]{}, lines: map[line]bool{}, deleted: set[string]{}, gone: set[fact]{}}
 }
 
 // ledger is the oracle's page on one replica.
@@ -62,19 +64,21 @@ type ledger struct {
 	doomed    map[fact][]version // what that scan must replace, by the entry that showed it
 	reissuing set[string]        // the paths whose versions may be written again
 
+	wentBack    bool // it has been rolled back, or has lost its catalog
 	renumbering bool // it may close its origin in this move
 	joining     bool
 	// rewound is the last update of a backup that was put back in place, while peers know later ones
 	// and none has told this replica.
-	rewound     vv.Dot
-	misnumbered set[version] // made here since then
-	// fetched says that a peer may have taken updates from here that no DBVV shows.
-	fetched bool
+	rewound vv.Dot
+	// unmarked is set if its published mark went back, so that any peer may make it close its origin.
+	unmarked bool
+
+	fetched     []string // the paths at, under and above which the disk may be ahead of the catalog
+	fetchedFrom bool     // a peer may have updates from here that no DBVV shows
 }
 
 func newLedger() ledger {
-	return ledger{dead: set[version]{}, misnumbered: set[version]{},
-		written: set[fact]{}, displaced: set[fact]{}, doomed: map[fact][]version{}, reissuing: set[string]{}}
+	return ledger{dead: set[version]{}, written: set[fact]{}, displaced: set[fact]{}, doomed: map[fact][]version{}, reissuing: set[string]{}}
 }
 
 // wrote notes that the user put e at p.
@@ -151,7 +155,7 @@ func (w *world) observe(machines ...*machine) {
 				w.failf(noReturn, "%v has %v, which no user has just written", m, v)
 			}
 			w.release(func(f fact) bool { return f == v.fact })
-			w.versions, m.misnumbered[v] = append(w.versions, v), v.dot.Origin == m.rewound.Origin
+			w.versions, w.misnumbered[v] = append(w.versions, v), v.dot.Origin == m.rewound.Origin
 		}
 		for _, v := range before {
 			lives := slices.ContainsFunc(m.live, func(other version) bool { return other.path == v.path })
@@ -194,7 +198,7 @@ func (w *world) check(m *machine) {
 		switch live := slices.Contains(m.live, v); {
 		case live && m.dead[v]:
 			w.failf(noReturn, "%v is live again on %v", v, m)
-		case live || !m.dbvv.Covers(v.dot):
+		case live || !m.dbvv.Covers(v.dot) || w.misnumbered[v]:
 		case w.replaced[v]:
 			m.dead[v] = true
 		default:
@@ -215,7 +219,7 @@ func (w *world) scanned(m *machine) {
 	}
 	for _, v := range m.live {
 		for _, doomed := range m.doomed {
-			if slices.Contains(doomed, v) && !w.reused {
+			if slices.Contains(doomed, v) && !w.reused && !slices.ContainsFunc(m.fetched, func(p string) bool { return related(p, v.path) }) {
 				w.failf(noReturn, "the user of %v replaced %v, and it is still live there", m, v)
 			}
 		}

@@ -53,7 +53,7 @@ func (w *world) recovering(m *machine, force func()) {
 	for l := range w.lines {
 		w.lines[l] = w.lines[l] && lines[l]
 	}
-	w.recovered, m.renumbering = true, true
+	w.recovered, m.wentBack, m.renumbering = true, true, true
 	clear(m.doomed)
 	w.boot(m)
 }
@@ -80,12 +80,13 @@ func (w *world) rollBack(m *machine, inPlace bool) {
 	maps.Copy(m.written, b.written)
 	maps.Copy(m.reissuing, b.reissuing)
 	if origin := b.last.Origin; inPlace && origin != 0 {
+		m.unmarked = true
 		spread := max(w.spread.Get(origin), b.last.Seq)
-		if spread > b.last.Seq || m.fetched {
+		if spread > b.last.Seq || m.fetchedFrom {
 			m.rewound = b.last
 		}
 		// Updates that never left this replica are as if they had never been.
-		w.forget(func(v version) bool { return v.dot.Origin == origin && v.dot.Seq > spread && !m.fetched })
+		w.forget(func(v version) bool { return v.dot.Origin == origin && v.dot.Seq > spread && !m.fetchedFrom })
 		w.release(func(f fact) bool {
 			return slices.ContainsFunc(w.versions, func(v version) bool { return v.fact == f && v.dot.Origin == origin && v.dot.Seq > spread })
 		})
@@ -103,7 +104,9 @@ func (w *world) forget(match func(version) bool) {
 func (w *world) meeting(a, b *machine, unsure bool) (caught func()) {
 	var told []*machine
 	for _, pair := range [][2]*machine{{a, b}, {b, a}} {
-		switch m, peer := pair[0], pair[1]; {
+		m, peer := pair[0], pair[1]
+		m.renumbering = m.renumbering || m.unmarked
+		switch {
 		case m.rewound.Origin == 0:
 		case unsure || peer.dbvv.Get(m.rewound.Origin) <= m.rewound.Seq:
 			w.reused = true
@@ -114,7 +117,7 @@ func (w *world) meeting(a, b *machine, unsure bool) (caught func()) {
 	return func() {
 		for _, m := range told {
 			w.counts["rollbacks caught by the mark"]++
-			m.renumbering = true
+			m.unmarked = false
 			w.forgetRewound(m)
 		}
 	}
@@ -122,8 +125,8 @@ func (w *world) meeting(a, b *machine, unsure bool) (caught func()) {
 
 // forgetRewound drops the versions that m numbered with dots that were in use. No peer has had them.
 func (w *world) forgetRewound(m *machine) {
-	w.forget(func(v version) bool { return m.misnumbered[v] })
-	clear(m.misnumbered)
+	w.forget(func(v version) bool { return w.misnumbered[v] && v.dot.Origin == m.rewound.Origin })
+	maps.DeleteFunc(w.misnumbered, func(v version, _ bool) bool { return v.dot.Origin == m.rewound.Origin })
 	m.rewound = vv.Dot{}
 }
 
@@ -136,6 +139,7 @@ func (w *world) duplicate(m *machine) *machine {
 	m.stop()
 	w.must(copyTree(m.dir, twin.dir))
 	w.configure(twin)
+	twin.fetched = slices.Clone(m.fetched)
 	twin.live, twin.written, twin.displaced, twin.reissuing = m.live, maps.Clone(m.written), maps.Clone(m.displaced), maps.Clone(m.reissuing)
 	w.recovered, twin.renumbering = true, true
 	w.boot(twin)

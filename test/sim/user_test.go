@@ -23,8 +23,8 @@ func (w *world) fresh() string {
 
 // put makes p hold e, in place of whatever is in the way. A file is written in place.
 func (w *world) put(m *machine, p string, e entry) {
-	w.logf("%v writes %v %s", m, e.at(p), e.brief())
 	full, old := filepath.Join(m.dir, p), w.makeRoom(m, p, e)
+	w.logf("%v writes %v %s", m, e.at(p), e.brief())
 	switch e.kind {
 	case file:
 		w.must(os.WriteFile(full, []byte(e.text), 0o644), os.Chtimes(full, w.now(m), w.now(m)))
@@ -72,11 +72,11 @@ func (w *world) rename(m *machine, from, to string) {
 	if within(from, to) || within(to, from) {
 		return
 	}
-	w.logf("%v renames %s to %s", m, from, to)
 	d := w.disk(m)
 	if w.makeRoom(m, to, d[from]).kind == directory {
 		w.remove(m, to)
 	}
+	w.logf("%v renames %s to %s", m, from, to)
 	for _, inner := range d.under(from) {
 		w.displaced(m, inner, d[inner], entry{})
 		w.wrote(m, to+inner[len(from):], d[inner])

@@ -1,0 +1,93 @@
+//go:build unix
+
+package sim
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+)
+
+// tell runs a scripted history under the same oracle as a random one.
+func tell(t *testing.T, story func(w *world, a *machine)) {
+	t.Helper()
+	w, err := simulate(1, func(w *world) { story(w, w.found("")) })
+	if err != nil {
+		t.Fatalf("%v\n%s", err, strings.Join(w.log, "\n"))
+	}
+}
+
+func TestFetchOfAnEmptyFolder(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		if w.fetch(w.join(a, false), ".", a, fault{}); w.counts["fetches"] != 1 {
+			w.failf(unexpected, "the fetch failed")
+		}
+	})
+}
+
+func TestAskingForALastCopyThatIsGoneLeavesItsDeletion(t *testing.T) {
+	for name, ask := range map[string]func(*world, *machine, string, *machine, fault){"fetch": (*world).fetch, "restore": (*world).restore} {
+		t.Run(name, func(t *testing.T) {
+			tell(t, func(w *world, a *machine) {
+				b := w.join(a, false)
+				w.write(b, "f", "only")
+				w.status(b)
+				w.remove(b, "f")
+				ask(w, b, ".", a, fault{})
+			})
+		})
+	}
+}
+
+func TestEditOfTheWinnerAfterACrashKeepsTheLoser(t *testing.T) {
+	for step, crashed := 1, true; crashed; step++ {
+		crashed = false
+		t.Run(fmt.Sprint(step), func(t *testing.T) {
+			tell(t, func(w *world, a *machine) {
+				b := w.join(a, false)
+				w.write(b, "f", "loser")
+				w.wait(time.Hour)
+				w.write(a, "f", "winner")
+				w.sync(b, pull, a, fault{victim: b, steps: step, whenDown: func() {
+					crashed = true
+					w.write(b, "f", "edited")
+				}})
+			})
+		})
+	}
+}
+
+func TestFileInThePlaceOfADirectoryThatIsNotStored(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		w.write(a, "d/f", "inside")
+		b := w.join(a, true)
+		w.fetch(b, "d", a, fault{})
+		w.evict(b, "d/f", a, fault{})
+		w.write(b, "d", "outside")
+	})
+}
+
+func TestThreeCopiesThatNeverMeet(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		b := w.join(a, false)
+		w.duplicate(b)
+		w.duplicate(b)
+	})
+}
+
+func TestFetchedVersionOutlivesItsAuthorsRollback(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		w.write(a, "f", "old")
+		b, c := w.join(a, false), w.join(a, false)
+		w.backUp(a)
+		w.write(a, "f", "fetched")
+		w.fetch(b, "f", a, fault{})
+		w.fetch(c, "f", b, fault{})
+		w.rollBack(a, false)
+		w.heal()
+		if left := w.status(c).Auxiliary; len(left) > 0 {
+			w.failf(converges, "%v still has the auxiliary copies %v", c, left)
+		}
+	})
+}
