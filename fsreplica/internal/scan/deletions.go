@@ -21,7 +21,8 @@ type missing struct {
 	copied    bool // a conflict copy
 	counts    bool // against the brake: a live file that has not moved
 	moved     bool
-	held, was bool // held now, and before
+	to        item.Path // where it has moved
+	held, was bool      // held now, and before
 }
 
 // Deletions turns what scans found Gone into updates, except what the brake holds. With confirm it
@@ -72,6 +73,9 @@ func (s *Scanner) Deletions(author protocol.Author, confirm bool, notify api.Not
 		err := s.Tree.Catalog.Update(func(tx *catalog.Tx) error {
 			tx.Meta().Deleted = earlier
 			for _, g := range batch {
+				if g.moved && !s.Tree.TraitsAt(g.to.Dir()).Modes {
+					carryMode(tx, author, g)
+				}
 				remove(tx, author, g)
 			}
 			return nil
@@ -100,25 +104,25 @@ func rank(g missing) int {
 
 // survey lists the Gone rows. Each new file with the same hash proves one move.
 func (s *Scanner) survey(tx *catalog.Tx) (gone []missing) {
-	arrived := map[item.Content]int{}
+	arrived := map[item.Content][]item.Path{}
 	for row := range tx.Marked(catalog.Gone) {
 		r := row.Record
 		counts := r.Kind != item.Directory && r.Of == "" && row.View().Lives()
 		gone = append(gone, missing{path: row.Path, content: r.Content, copied: r.Of != "", counts: counts, was: r.Held})
-		arrived[r.Content] = 0
+		arrived[r.Content] = nil
 	}
 	if len(gone) == 0 || s.since.Origin == 0 {
 		return gone
 	}
 	for row := range tx.Log(s.since) {
-		if n, wanted := arrived[row.Record.Content]; wanted && row.Record.Present() {
-			arrived[row.Record.Content] = n + 1
+		if paths, wanted := arrived[row.Record.Content]; wanted && row.Record.Present() {
+			arrived[row.Record.Content] = append(paths, row.Path)
 		}
 	}
 	for i, g := range gone {
-		if g.counts && arrived[g.content] > 0 {
-			arrived[g.content]--
-			gone[i].counts, gone[i].moved = false, true
+		if paths := arrived[g.content]; g.counts && len(paths) > 0 {
+			arrived[g.content] = paths[1:]
+			gone[i].counts, gone[i].moved, gone[i].to = false, true, paths[0]
 		}
 	}
 	return gone
@@ -154,6 +158,17 @@ func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
 		stat, err := cursor.Stat(g.path)
 		bareMountPoint := confirm && g.was && g.content.Kind == item.Directory && stat.Kind == disk.Directory
 		return err != nil || tree.KindOf(stat) != 0 && !bareMountPoint
+	})
+}
+
+// carryMode gives a moved file the mode that it had, where the disk could not bring that along.
+func carryMode(tx *catalog.Tx, author protocol.Author, g missing) {
+	mode := tx.Get(g.path).Record.Mode
+	tx.Edit(g.to, func(row *catalog.Row) {
+		if v, live := row.View().Find(g.content); live && v.Mode == plainFileMode && mode != v.Mode {
+			v.Mode, row.Record.Mode = mode, mode
+			author.Issue(tx, row, author.Draft(v), row.View().Had(g.content))
+		}
 	})
 }
 

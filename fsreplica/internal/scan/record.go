@@ -13,6 +13,9 @@ import (
 	"episync/vv"
 )
 
+// plainFileMode is given to a new file on a disk without modes.
+const plainFileMode = 0o644
+
 // record notes what is at a path, and makes an update of it unless the catalog explains it.
 func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 	row := tx.Get(f.path)
@@ -101,7 +104,7 @@ func (r *run) modeOf(row catalog.Row, f finding) uint16 {
 	case f.sight.Kind == item.Directory:
 		return 0o755
 	}
-	return 0o644
+	return plainFileMode
 }
 
 func (r *run) issue(tx *catalog.Tx, row *catalog.Row, old catalog.Record, sight tree.Sight, joining bool) {
