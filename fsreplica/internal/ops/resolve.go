@@ -10,6 +10,7 @@ import (
 
 	"episync/fsreplica/internal/api"
 	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/install"
 	"episync/fsreplica/internal/item"
 	"episync/fsreplica/internal/problem"
 	"episync/fsreplica/internal/protocol"
@@ -28,6 +29,11 @@ func Resolve(ctx context.Context, c Call, opts api.ResolveOptions) (None, error)
 	defer from.close()
 	if opts.Merge {
 		if err := procureBases(ctx, &from, path); err != nil {
+			return false, err
+		}
+	}
+	if opts.Keep != "" {
+		if err := secure(ctx, &from, path, opts.Keep); err != nil {
 			return false, err
 		}
 	}
@@ -86,6 +92,25 @@ func conflictAt(ctx context.Context, c Call, arg string) (item.Path, error) {
 	}))
 }
 
+// secure brings the chosen content into the store, unless it has the name already. The new version must
+// not depend on a conflict copy or a peer's file, which a user may remove or write over.
+func secure(ctx context.Context, from *sources, path item.Path, choice string) error {
+	var files []install.File
+	err := from.Catalog.View(func(tx *catalog.Tx) error {
+		row := tx.Get(path)
+		kept, err := choose(sidesOf(tx, row), row.View(), choice)
+		named := row.Record.Present() && row.Record.Content == kept.Content
+		if kept.Kind == item.File && kept.Size > 0 && !named && !tx.Occupied(path) && !from.Tree.Store.Has(kept.Hash) {
+			files = append(files, install.File{Path: path, Version: kept})
+		}
+		return err
+	})
+	if err == nil && files != nil {
+		_, err = procure(ctx, from, files)
+	}
+	return err
+}
+
 func keep(c Call, tx *catalog.Tx, author protocol.Author, path item.Path, choice string) error {
 	row := tx.Get(path)
 	kept, err := choose(sidesOf(tx, row), row.View(), choice)
@@ -98,8 +123,8 @@ func keep(c Call, tx *catalog.Tx, author protocol.Author, path item.Path, choice
 		return problem.New(problem.Failed, "rename or remove the directory first, or rename the conflict copy to keep both", "%q is a directory that still holds files", path)
 	case kept.Kind == item.Deletion:
 		kept = author.DraftDeletion(row.View().Ranked()[0])
-	case kept.Kind == item.File && stored && !isHere(c, tx, path, kept):
-		return problem.New(problem.Failed, "run `episync sync` or `episync restore` first", "that version of %q is not on this disk", path)
+	case kept.Kind == item.File && !isHere(c, tx, path, kept):
+		return problem.New(problem.Failed, "try again when a member that has it is reachable", "that version of %q is neither on this disk nor on a peer that was reached", path)
 	default:
 		kept = author.Draft(kept)
 	}
