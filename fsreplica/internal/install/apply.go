@@ -19,7 +19,9 @@ type effect struct {
 	recorded bool
 	record   catalog.Record
 	// kept is set if a directory was to go, and stays for what it holds.
-	kept        bool
+	kept bool
+	// linked is set if a file's mode has changed under other names too.
+	linked      bool
 	past        catalog.Past // of what was displaced
 	salvaged    []catalog.Past
 	firstStored bool

@@ -189,7 +189,9 @@ func (r *run) tally(s step, e effect) {
 	case e.err != nil:
 		r.failed[s.path] = e.err.Error()
 	case s.inPlace():
-		if s.new.Mode&^s.old.Mode&0o500 != 0 {
+		if e.linked {
+			r.result.Rescan = append(r.result.Rescan, item.Root)
+		} else if s.new.Mode&^s.old.Mode&0o500 != 0 {
 			r.result.Rescan = append(r.result.Rescan, s.path) // it may have been unreadable
 		}
 		r.progressed = r.progressed || s.old.Mode != s.new.Mode || s.old.Of != s.of()

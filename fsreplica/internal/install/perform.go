@@ -163,7 +163,7 @@ func (r *run) adjust(dir *disk.Dir, s step, before disk.Stat) (effect, error) {
 		}
 		record.Stat.Mode, record.Racy = mode, s.new.Kind == item.File
 	}
-	return effect{recorded: true, record: record}, nil
+	return effect{recorded: true, record: record, linked: before.Linked && mode != before.Mode}, nil
 }
 
 // closeDirectory gives a directory its mode, and returns the mode that the disk then shows.
