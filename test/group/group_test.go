@@ -2,6 +2,7 @@
 package group
 
 import (
+	"flag"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -10,7 +11,10 @@ import (
 	"episync/test/internal/rig"
 )
 
-func TestMain(m *testing.M) { rig.Main(m) }
+func TestMain(m *testing.M) {
+	flag.Set("test.parallel", "8") // these tests mostly wait
+	rig.Main(m)
+}
 
 // begin starts a test of the real binary, which gains nothing from the race detector.
 func begin(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"episync/fsreplica"
@@ -34,13 +35,12 @@ func (r *resident) serve(ctx context.Context) {
 	})
 }
 
-// Daemons, commands and restarts all at once, for the race detector.
-func TestGroupInOneProcess(t *testing.T) {
+// residents returns serving members, each invited by the one before. trace is told their steps.
+func residents(t *testing.T, size int, antiEntropy string, trace func(member int)) (ctx context.Context, group []*resident) {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), 3*rig.Patience)
-	defer cancel()
-	var group []*resident
-	for i := range 4 {
+	t.Cleanup(cancel)
+	for i := range size {
 		r := &resident{Replica: rig.New(t, fmt.Sprint("m", i))}
 		opts := fsreplica.InitOptions{Name: r.Name, Listen: r.Address}
 		var err error
@@ -52,13 +52,42 @@ func TestGroupInOneProcess(t *testing.T) {
 			_, err = fsreplica.Join(ctx, r.Dir, invitation.Code, r.Dir, opts, fsreplica.Options{})
 		}
 		rig.Check(t, err)
-		r.Configure("[gossip]", `anti_entropy = "300ms"`)
-		r.handle, err = fsreplica.Open(r.Dir, fsreplica.Options{})
+		r.Configure("[gossip]", fmt.Sprintf("anti_entropy = %q", antiEntropy))
+		r.handle, err = fsreplica.Open(r.Dir, fsreplica.Options{Trace: func(string) error { trace(i); return nil }})
 		rig.Check(t, err)
 		r.serve(ctx)
 		group = append(group, r)
 	}
+	return ctx, group
+}
 
+// A member whose disk hangs keeps its connections, so no time-out comes to the others' aid.
+func TestStuckMemberDelaysNobody(t *testing.T) {
+	var hangs, stuck atomic.Bool
+	mended := make(chan struct{})
+	_, group := residents(t, 3, "1d", func(member int) {
+		if member == 1 && hangs.Load() {
+			stuck.Store(true)
+			<-mended
+		}
+	})
+	mend := sync.OnceFunc(func() { close(mended) })
+	defer mend()
+	a, b, c := group[0].Replica, group[1].Replica, group[2].Replica
+	spreads(c, "first", "x", a, b)
+	hangs.Store(true)
+	spreads(a, "second", "x", c)
+	rig.Eventually(t, "the disk to hang", stuck.Load)
+	spreads(a, "f", "x", c)
+	spreads(c, "g", "x", a)
+	mend()
+	arrives("f", "x", b)
+	arrives("g", "x", b)
+}
+
+// Daemons, commands and restarts all at once, for the race detector.
+func TestGroupInOneProcess(t *testing.T) {
+	ctx, group := residents(t, 4, "300ms", func(int) {})
 	const rounds = 3
 	for round := range rounds {
 		var commands sync.WaitGroup

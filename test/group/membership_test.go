@@ -177,6 +177,18 @@ func TestWaitWantsContentsAndNotOnlyNews(t *testing.T) {
 	b.Want("photo.raw", "x")
 }
 
+func TestWaitEndsWhenTheLaggardIsRemoved(t *testing.T) {
+	begin(t)
+	a, b, _ := trio(t)
+	b.Serve("--passive")
+	a.Write("f", "x")
+	waiting := a.Start("wait")
+	arrives("f", "x", b)
+	a.Run("wait", "--copies", "1")
+	a.Run("peers", "remove", "cat")
+	waiting.Wait().Says("also on bob")
+}
+
 func TestDormantCertificateRetiresOnceAllHaveIt(t *testing.T) {
 	begin(t)
 	a, b, c := trio(t)

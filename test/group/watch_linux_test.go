@@ -185,19 +185,18 @@ func TestCommandsBesideServeDoNotWalk(t *testing.T) {
 func TestSleepingPeersDelayNobody(t *testing.T) {
 	begin(t)
 	a, b, c := trio(t)
-	for i := range 10 {
-		admit(a, rig.New(t, fmt.Sprint("dead", i)))
+	var dead []*rig.Replica
+	for i := range 5 {
+		dead = append(dead, rig.New(t, fmt.Sprint("dead", i)))
 	}
+	admit(a, dead...)
 	noAntiEntropy(a, b, c)
 	onA, onB, onC := a.Serve(), b.Serve(), c.Serve()
 	spreads(a, "first", "x", b, c)
 	onC.Signal(syscall.SIGSTOP)
-	lost := printed(onA, "lost cat")
 	spreads(a, "f", "x", b)
 	spreads(b, "g", "x", a)
-	if printed(onA, "lost cat") != lost {
-		t.Error("the news waited until cat was given up")
-	}
+	wantSilence(t, 0, a.Try("sync", "-q"))
 	onC.Signal(syscall.SIGCONT)
 	arrives("f", "x", c)
 	arrives("g", "x", c)

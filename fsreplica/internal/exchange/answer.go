@@ -28,14 +28,15 @@ const (
 )
 
 // Answer serves the peer's requests until the connection or ctx ends, and closes the link.
-func (l *Link) Answer(ctx context.Context) {
-	ctx, cancel := context.WithCancel(ctx)
+func (l *Link) Answer(life context.Context) {
+	// The link closes before any answer is cut short, so the peer sees us go, and not fail.
+	ctx, cancel := context.WithCancel(context.WithoutCancel(life))
 	var answering sync.WaitGroup
 	defer answering.Wait()
 	defer cancel()
 	defer l.Close()
 	for {
-		stream, err := l.Accept(ctx)
+		stream, err := l.Accept(life)
 		if err != nil {
 			return
 		}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"strings"
 	"sync"
@@ -143,11 +144,25 @@ func (l *Link) ask(ctx context.Context, req wire.Request) (*talk, error) {
 		stream = impatient{stream}
 	}
 	t := l.newTalk(ctx, stream)
+	l.expectPackets()
 	if err := t.say(&req); err != nil {
 		t.end()
 		return nil, l.failure(ctx, err)
 	}
 	return t, nil
+}
+
+// silenceTimeout is far less than the transport waits. A peer that is busy still acknowledges packets.
+const silenceTimeout = 5 * time.Second
+
+// expectPackets ends the link if nothing at all comes in answer to what is about to be sent.
+func (l *Link) expectPackets() {
+	_, before := l.Traffic()
+	time.AfterFunc(silenceTimeout, func() {
+		if _, received := l.Traffic(); received == before {
+			l.Close()
+		}
+	})
 }
 
 // call is ask for a request with one message in answer.
@@ -169,13 +184,18 @@ func (l *Link) failure(ctx context.Context, err error) error {
 	} else if ctx.Err() != nil {
 		return ctx.Err()
 	}
+	if errors.Is(err, net.ErrClosed) {
+		l.Close()
+	}
 	// A stream can fail a moment before its connection is seen to.
 	select {
 	case <-l.Done():
-		return fmt.Errorf("%w: %w", ErrLost, problem.New(problem.Unreachable, "run the command again; it carries on where it stopped", "%s went away", l.Name))
 	case <-time.After(50 * time.Millisecond):
+	}
+	if !l.Ended() {
 		return l.fault(err)
 	}
+	return fmt.Errorf("%w: %w", ErrLost, problem.New(problem.Unreachable, "run the command again; it carries on where it stopped", "%s went away", l.Name))
 }
 
 // fault blames the peer for an answer that makes no sense.

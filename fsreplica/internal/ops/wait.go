@@ -43,7 +43,7 @@ func Wait(ctx context.Context, c Call, wanted int) (copies api.Copies, err error
 		})
 	}()
 	for {
-		changed := c.Table.Changed.Next()
+		changed, roster := c.Table.Changed.Next(), c.Group.Changed.Next()
 		if copies = count(c, target, wanted); len(copies.Holders) >= copies.Wanted || errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			return copies, nil
 		} else if ctx.Err() != nil {
@@ -51,6 +51,7 @@ func Wait(ctx context.Context, c Call, wanted int) (copies api.Copies, err error
 		}
 		select {
 		case <-changed:
+		case <-roster:
 		case <-ctx.Done():
 		}
 	}
