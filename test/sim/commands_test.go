@@ -246,16 +246,23 @@ func (w *world) restore(m *machine, p string, peer *machine, f fault) {
 		delete(m.doomed, d[p].at(p))
 	}
 	m.undelete(p)
-	history, _ := m.replica.History(w.ctx, p)
-	for _, past := range history {
-		m.reissuing[past.Path] = true
-	}
 	for _, v := range w.versions {
-		m.reissuing[v.path] = m.reissuing[v.path] || within(v.path, p)
+		if within(v.path, p) {
+			m.written[v.fact] = true
+		}
 	}
+	history, _ := m.replica.History(w.ctx, p)
 	w.tally("restores")(w.run(m, peer, f, func(ctx context.Context) error {
 		_, err := m.replica.Restore(ctx, fsreplica.RestoreOptions{Paths: []string{p}, DeletedSince: 20 * time.Hour})
 		return err
 	}))
+	// History also has versions that came and went within one move.
+	snapshot, _ := m.replica.Inspect(w.ctx)
+	for _, v := range snapshot.Versions {
+		f := fact{v.Path, kind(v.Type), v.Hash}
+		if slices.ContainsFunc(history, func(past fsreplica.Past) bool { return past.Path == f.path && past.ID == f.id() }) {
+			m.written[f] = true
+		}
+	}
 	w.observe(m)
 }

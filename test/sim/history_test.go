@@ -163,6 +163,9 @@ func (w *world) evictSomething(m *machine) {
 		m = w.machines[i]
 	}
 	if m.onDemand {
+		if w.chance(2) {
+			w.fetch(m, ".", w.peerOf(m), fault{})
+		}
 		w.onDisk(m, anywhere, func(p string) { w.evict(m, p, w.peerOf(m), w.someFault(m, m)) })
 	}
 }

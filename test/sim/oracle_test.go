@@ -62,7 +62,7 @@ type ledger struct {
 	written   set[fact]
 	displaced set[fact]
 	doomed    map[fact][]version // what that scan must replace, by the entry that showed it
-	reissuing set[string]        // the paths whose versions may be written again
+	reissuing set[string]        // the paths at which a side of a conflict may be written again
 
 	wentBack    bool // it has been rolled back, or has lost its catalog
 	renumbering bool // it may close its origin in this move
@@ -137,9 +137,10 @@ func (w *world) observe(machines ...*machine) {
 		w.release(func(f fact) bool { return m.displaced[f] })
 		maps.Copy(excused, m.written)
 		for _, v := range w.versions {
-			if m.reissuing[v.path] || m.renumbering && m.holds(v.fact) {
-				excused[v.fact] = true
-			}
+			excused[v.fact] = excused[v.fact] || m.reissuing[v.path] && !m.dead[v]
+		}
+		for _, v := range m.live {
+			excused[v.fact] = excused[v.fact] || m.renumbering
 		}
 	}
 	w.counts["merges"] += len(merged)

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"episync/fsreplica"
 )
 
 // tell runs a scripted history under the same oracle as a random one.
@@ -89,5 +91,34 @@ func TestFetchedVersionOutlivesItsAuthorsRollback(t *testing.T) {
 		if left := w.status(c).Auxiliary; len(left) > 0 {
 			w.failf(converges, "%v still has the auxiliary copies %v", c, left)
 		}
+	})
+}
+
+// quarrel returns a new member and its conflict at f. Only a, and perhaps it, have the contents.
+func (w *world) quarrel(a *machine, onDemand bool) (*machine, fsreplica.Conflict) {
+	b, c := w.join(a, onDemand), w.join(a, false)
+	w.write(c, "f", "loser")
+	w.wait(time.Hour)
+	w.write(a, "f", "winner")
+	w.sync(a, pull, c, fault{})
+	w.sync(b, pull, a, fault{})
+	w.remove(c, "f")
+	return b, w.conflicts(b)[0]
+}
+
+func TestResolvingForAVersionThatIsNotStored(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		b, conflict := w.quarrel(a, true)
+		w.resolve(b, conflict, conflict.Versions[0].ID, a, fault{})
+		w.write(a, "f", "overwritten")
+	})
+}
+
+func TestRemovingTheChosenCopyAfterACrash(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		b, conflict := w.quarrel(a, false)
+		loser := conflict.Versions[1]
+		w.resolve(b, conflict, loser.ID, a, fault{victim: b, steps: 1, whenDown: func() { w.remove(b, loser.At) }})
+		w.remove(a, loser.At)
 	})
 }
