@@ -189,7 +189,7 @@ func (w *world) conflicts(m *machine) []fsreplica.Conflict {
 // resolve keeps the version with an id, or with none, merges.
 func (w *world) resolve(m *machine, c fsreplica.Conflict, id string, peer *machine, f fault) {
 	w.logf("%v resolves %s for %q, near %v", m, c.Path, id, peer)
-	before, texts := m.dbvv, w.disks()
+	before := m.dbvv
 	w.tally("resolutions")(w.run(m, peer, f, func(ctx context.Context) error {
 		return m.replica.Resolve(ctx, fsreplica.ResolveOptions{Path: c.Path, Keep: id, Merge: id == ""})
 	}))
@@ -202,7 +202,7 @@ func (w *world) resolve(m *machine, c fsreplica.Conflict, id string, peer *machi
 			m.locked(func() { m.merged = append(m.merged, c.Path) })
 		} else {
 			w.release(listed)
-			w.letGo(texts, func(f fact) bool { return listed(f) && f.id() != id })
+			w.letGo(func(f fact) bool { return listed(f) && f.id() != id })
 			w.deleted[c.Path] = w.deleted[c.Path] || id == "deleted"
 			m.reissuing[c.Path] = true
 			if id == "directory" {
@@ -222,17 +222,13 @@ func (f fact) id() string {
 	return fmt.Sprintf("%x", f.hash[:4])
 }
 
-// letGo gives up the lines of the entries that match.
-func (w *world) letGo(disks []disk, match func(fact) bool) {
-	for _, d := range disks {
-		for p, e := range d {
-			for _, owner := range owners(p) {
-				if match(e.at(owner)) {
-					w.gone[e.at(owner)] = true
-					for _, l := range e.lines(owner) {
-						w.lines[l] = false
-					}
-				}
+// letGo gives up the lines of the contents that match.
+func (w *world) letGo(match func(fact) bool) {
+	for _, v := range w.versions {
+		if match(v.fact) {
+			w.gone[v.fact] = true
+			for _, l := range w.texts[v.hash].lines(v.path) {
+				w.lines[l] = false
 			}
 		}
 	}

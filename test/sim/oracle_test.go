@@ -32,8 +32,9 @@ func vector(v vv.Vector) string {
 type oracle struct {
 	versions []version // all that were seen live, oldest first
 	replaced set[version]
-	lines    map[line]bool // true until a user lets it go
-	deleted  set[string]   // the paths at which a user ever deleted
+	lines    map[line]bool      // true until a user lets it go
+	texts    map[[32]byte]entry // by hash
+	deleted  set[string]        // the paths at which a user ever deleted
 
 	// gone has the contents that a user removed or a recovery destroyed, and recovered says that
 	// there was a recovery. Only then can a live version be without its content.
@@ -49,7 +50,10 @@ type oracle struct {
 }
 
 func newOracle() oracle {
-	return oracle{replaced: set[version]{}, misnumbered: set[version]{}, lines: map[line]bool{}, deleted: set[string]{}, gone: set[fact]{}}
+	return oracle{
+		replaced: set[version]{}, misnumbered: set[version]{}, lines: map[line]bool{},
+		texts: map[[32]byte]entry{}, deleted: set[string]{}, gone: set[fact]{},
+	}
 }
 
 // ledger is the oracle's page on one replica.
@@ -83,7 +87,7 @@ func newLedger() ledger {
 
 // wrote notes that the user put e at p.
 func (w *world) wrote(m *machine, p string, e entry) {
-	m.written[e.at(p)] = true
+	m.written[e.at(p)], w.texts[e.at(p).hash] = true, e
 	delete(m.doomed, e.at(p))
 	for _, l := range e.lines(p) {
 		if _, known := w.lines[l]; !known {
@@ -143,7 +147,13 @@ func (w *world) observe(machines ...*machine) {
 			excused[v.fact] = excused[v.fact] || m.renumbering
 		}
 	}
-	w.counts["merges"] += len(merged)
+	if w.counts["merges"] += len(merged); w.counts["merges"] > 0 {
+		for _, m := range machines {
+			for _, e := range w.disk(m) {
+				w.texts[e.at("").hash] = e
+			}
+		}
+	}
 	isMerged := func(f fact) bool { return f.kind == file && slices.Contains(merged, f.path) }
 	for _, m := range machines {
 		before := m.live
