@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path"
 	"strings"
+	"unicode/utf8"
 
 	"episync/fsreplica/internal/problem"
 	"episync/fsreplica/internal/textfile"
@@ -49,6 +50,13 @@ func (r *Rules) With(dir string, content []byte) (*Rules, error) {
 	text, err := textfile.Decode([]byte(finderIcon.Replace(string(content))))
 	if err != nil {
 		return nil, problem.From(fmt.Errorf("%q, %w", name, err))
+	}
+	for i, line := range strings.Split(text, "\n") {
+		// Its code page cannot be known, and in the wrong one it would hide nothing.
+		if !utf8.ValidString(line) && !strings.HasPrefix(line, "#") {
+			return nil, problem.New(problem.Usage, "save the file as UTF-8; to match a name that is not, write * for those bytes",
+				"%q, line %d: the pattern is not UTF-8", name, i+1)
+		}
 	}
 	return &Rules{own: r.own, files: r.files.with(dir, newList(text)), longestDir: max(r.longestDir, len(dir))}, nil
 }

@@ -41,7 +41,7 @@ func TestPatterns(t *testing.T) {
 		{"a/**\n**/b/*.c", paths{"a/x", "b/x.c", "q/b/x.c"}, paths{"a/", "b/q/x.c"}},
 		{"#c\n\\#d\n\\!e\nf  \ng\\ \nh\\\\ ", paths{"#d", "!e", "f", "g ", `h\`}, paths{"#c", "g"}},
 		{"[a\nb\\\n/\n!", nil, paths{"[a", "a", `b\`, "b"}},
-		{"caf\xe9\n\xff*", paths{"caf\xe9", "\xff\xfe"}, paths{"café"}},
+		{"# caf\xe9\ncaf*\nx \t", paths{"caf\xe9", "x"}, paths{"\xff\xfe", "x\t"}},
 		{"\xff\xfea\x00\r\x00\n\x00b\x00", paths{"a", "b"}, nil},
 		{"Icon\r\r\nx\n", paths{"Icon\r", "x"}, paths{"Icon", "Icons"}},
 		{"Icon[\r]\n", paths{"Icon\r"}, paths{"Icon", "]"}},
@@ -93,6 +93,7 @@ func TestWithLeavesItsReceiverAlone(t *testing.T) {
 func TestUnreadableFilesAreNamed(t *testing.T) {
 	for content, want := range map[string]string{
 		"one\ntwo\x00\n":                    `"d/.episyncignore", line 2`,
+		"one\ncaf\xe9\n":                    `"d/.episyncignore", line 2`,
 		strings.Repeat("x", MaxFileBytes+1): `"d/.episyncignore" exceeds`,
 	} {
 		if _, err := New(nil).With("d", []byte(content)); err == nil || !strings.HasPrefix(err.Error(), want) {

@@ -8,7 +8,6 @@ import (
 	"episync/fsreplica/internal/api"
 	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/disk"
-	"episync/fsreplica/internal/ignore"
 	"episync/fsreplica/internal/item"
 	"episync/fsreplica/internal/tree"
 )
@@ -197,7 +196,7 @@ func (r *run) tally(s step, e effect) {
 		r.progressed = r.progressed || s.old.Mode != s.new.Mode || s.old.Of != s.of()
 	default:
 		r.progressed = true
-		if s.path.Name() == ignore.FileName {
+		if tree.HoldsRules(s.path) {
 			r.result.Rescan = append(r.result.Rescan, s.path)
 		}
 		if s.removes() {

@@ -14,7 +14,6 @@ import (
 	"episync/fsreplica/internal/api"
 	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/disk"
-	"episync/fsreplica/internal/ignore"
 	"episync/fsreplica/internal/item"
 	"episync/fsreplica/internal/meter"
 	"episync/fsreplica/internal/parallel"
@@ -62,7 +61,7 @@ type targets map[string]targets
 func narrow(paths []item.Path) targets {
 	root := targets{}
 	for _, path := range paths {
-		if path.Name() == ignore.FileName {
+		if tree.HoldsRules(path) {
 			path = path.Dir()
 		}
 		if path == item.Root {

@@ -133,6 +133,11 @@ func (r *run) inspect(j *job, tx *catalog.Tx) {
 		stat, err := j.dir.Stat(ignore.FileName)
 		j.waiting = j.waiting || err == nil && stat.Kind == disk.Absent
 	}
+	for _, name := range rules.Copies {
+		var err error
+		j.rules, err = j.rules.WithRival(j.dir, j.path, name)
+		j.waiting = j.waiting || err != nil
+	}
 	emptied := len(j.names) == 0 || len(j.names) == 1 && j.names[0] == ignore.FileName
 	if emptied && j.only == nil && j.path != item.Root && !tx.Get(j.path).View().Lives() && !tx.Occupied(j.path) {
 		j.found(leftoverDirectory, j.path)

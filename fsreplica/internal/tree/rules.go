@@ -5,17 +5,22 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
+	"strings"
 
 	"episync/fsreplica/internal/catalog"
 	"episync/fsreplica/internal/disk"
 	"episync/fsreplica/internal/ignore"
 	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/problem"
 )
 
 // Rules say what is ignored in one directory.
 type Rules struct {
 	config, folder *ignore.Rules
-	inherited      catalog.Ignored // the directory itself is ignored
+	// rivals are the ignore files that have lost their names in conflicts. What one hides stays hidden.
+	rivals    []*ignore.Rules
+	inherited catalog.Ignored // the directory itself is ignored
 }
 
 // Rules returns what is in force above the root.
@@ -28,7 +33,8 @@ func (r Rules) Match(path item.Path, isDir bool) catalog.Ignored {
 		return r.inherited
 	case !isDir && path.Name() == ignore.FileName:
 		return catalog.ByNobody // every member must have the same rules
-	case r.folder.Match(string(path), isDir):
+	case r.folder.Match(string(path), isDir),
+		slices.ContainsFunc(r.rivals, func(rival *ignore.Rules) bool { return rival.Match(string(path), isDir) }):
 		return catalog.ByFolder
 	case r.config.Match(string(path), isDir):
 		return catalog.ByConfig
@@ -37,20 +43,45 @@ func (r Rules) Match(path item.Path, isDir bool) catalog.Ignored {
 }
 
 // Enter returns the rules inside dir, which is open at path.
-func (r Rules) Enter(dir *disk.Dir, path item.Path) (Rules, error) {
-	file, stat, err := dir.OpenFile(ignore.FileName)
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, disk.ErrNotFile) {
+func (r Rules) Enter(dir *disk.Dir, path item.Path) (_ Rules, err error) {
+	r.folder, err = withFile(r.folder, dir, path, ignore.FileName)
+	return r, err
+}
+
+// WithRival adds a conflict copy of the ignore file of dir, which is open at path.
+func (r Rules) WithRival(dir *disk.Dir, path item.Path, name string) (Rules, error) {
+	rival, err := withFile(ignore.New(nil), dir, path, name)
+	if err == nil {
+		r.rivals = append(slices.Clip(r.rivals), rival)
+	}
+	return r, err
+}
+
+// HoldsRules reports whether path is an ignore file, or a conflict copy of one.
+func HoldsRules(path item.Path) bool {
+	return path.Name() == ignore.FileName || strings.HasPrefix(path.Name(), ignore.FileName+item.CopyMark)
+}
+
+func withFile(r *ignore.Rules, dir *disk.Dir, path item.Path, name string) (*ignore.Rules, error) {
+	file, stat, err := dir.OpenFile(name)
+	if errors.Is(err, disk.ErrNotFile) {
+		if stat, _ := dir.Stat(name); stat.Kind == disk.Link {
+			return r, problem.New(problem.Usage, "put a copy of its target in its place", "%q is a link, and no link is followed", path.Join(name))
+		}
+		return r, nil
+	}
+	if errors.Is(err, fs.ErrNotExist) {
 		return r, nil
 	}
 	if err == nil {
 		defer file.Close()
 		var content []byte
 		if content, err = io.ReadAll(io.NewSectionReader(file, 0, min(stat.Size, ignore.MaxFileBytes+1))); err == nil {
-			r.folder, err = r.folder.With(string(path), content)
+			r, err = r.With(string(path), content)
 		}
 	}
 	if err != nil {
-		return r, fmt.Errorf("read %s: %w", ignore.FileName, err)
+		return r, fmt.Errorf("read %s: %w", name, err)
 	}
 	return r, nil
 }
