@@ -115,7 +115,7 @@ func summon(c Call, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Pat
 		}
 	}
 	for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
-		if tx.Get(dir).Record.Gone {
+		if _, doubtful := maybeLast(c, tx, tx.Get(dir)); tx.Get(dir).Record.Gone && !doubtful {
 			refill = append(refill, dir)
 		}
 	}

@@ -175,7 +175,15 @@ func dismissCopy(tx *catalog.Tx, author protocol.Author, copied catalog.Row) {
 		if !live {
 			return
 		}
-		if winner, ok := view.Find(row.Record.Content); ok {
+		winner, ok := view.Find(row.Record.Content)
+		if shown := row.Record; !ok && shown.Present() && shown.Kind != item.Directory && len(view.Ranked()) == 1 && !view.Has(item.Deletion) {
+			// A peer has chosen the copy's side, and that is not installed yet. A deletion would take both.
+			if ok = shown.Kind == item.File; !ok {
+				return // a record has no link's target, so the peer's choice stands
+			}
+			winner = author.Draft(item.Version{Content: shown.Content, Size: shown.Stat.Size, Mode: shown.Mode, MTime: shown.Stat.MTime})
+		}
+		if ok {
 			had := view.Had(winner.Content)
 			author.Issue(tx, row, winner, func(v item.Version) bool { return had(v) || v.Content == content })
 		} else {
