@@ -22,7 +22,8 @@ type missing struct {
 	counts    bool // against the brake: a live file that has not moved
 	moved     bool
 	to        item.Path // where it has moved
-	held, was bool      // held now, and before
+	mount     bool
+	held, was bool // held now, and before
 }
 
 // Deletions turns what scans found Gone into updates, except what the brake holds. With confirm it
@@ -108,7 +109,7 @@ func (s *Scanner) survey(tx *catalog.Tx) (gone []missing) {
 	for row := range tx.Marked(catalog.Gone) {
 		r := row.Record
 		counts := r.Kind != item.Directory && r.Of == "" && row.View().Lives()
-		gone = append(gone, missing{path: row.Path, content: r.Content, copied: r.Of != "", counts: counts, was: r.Held})
+		gone = append(gone, missing{path: row.Path, content: r.Content, copied: r.Of != "", counts: counts, mount: r.Mount, was: r.Held})
 		arrived[r.Content] = nil
 	}
 	if len(gone) == 0 || s.since.Origin == 0 {
@@ -139,7 +140,10 @@ func hold(gone []missing, braking, confirm bool) {
 			}
 		}
 	}
+	// No one is told of directories that are held alone.
+	anything := slices.ContainsFunc(gone, func(g missing) bool { return g.held && (g.mount || g.content.Kind != item.Directory) })
 	for i, g := range gone {
+		gone[i].held = g.held && anything
 		if above[g.path] || g.path.Name() == ignore.FileName && above[g.path.Dir()] && !g.moved {
 			gone[i].held = true
 		}
