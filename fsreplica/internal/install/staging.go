@@ -58,6 +58,15 @@ func (in *Installer) newSlot(lane int) slot {
 	return slot{dir: in.staging.lanes[lane], lane: lane, name: strconv.FormatUint(in.slots.Add(1), 10)}
 }
 
+// StagingPaths lists the directories that Open opens, from the folder's root.
+func StagingPaths() []string {
+	paths := []string{stagingPath + "/" + partialName}
+	for lane := range lanes {
+		paths = append(paths, slot{lane: lane}.dirPath())
+	}
+	return paths
+}
+
 // Open prepares the staging area inside meta, settles what a crash left, and clears the rest away.
 func (in *Installer) Open(meta *disk.Dir) error {
 	top, err := meta.Ensure("staging")

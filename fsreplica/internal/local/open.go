@@ -83,7 +83,7 @@ func (r *Replica) openTree() (err error) {
 	if r.meta, err = t.Root.Open(item.MetaDir); err != nil {
 		return fmt.Errorf("open %q: %w", r.Home, err)
 	}
-	if r.homeInfo, err = os.Stat(string(r.Home)); err != nil {
+	if err := r.anchor(string(r.Home)); err != nil {
 		return err
 	}
 	leftovers, _ := os.ReadDir(r.Home.Path(scratchName))
@@ -98,6 +98,18 @@ func (r *Replica) openTree() (err error) {
 		return fmt.Errorf("prepare %q: %w", r.Home, err)
 	}
 	return nil
+}
+
+// anchor notes a directory that is held open, and is of no use once its path leads elsewhere.
+func (r *Replica) anchor(path string) error {
+	info, err := os.Stat(path)
+	r.anchors = append(r.anchors, anchor{path, info})
+	return err
+}
+
+type anchor struct {
+	path string
+	info fs.FileInfo
 }
 
 // recover finishes what was cut short, and closes the origin if the replica is not where it was.
@@ -120,6 +132,11 @@ func (r *Replica) recover() (err error) {
 	}
 	if err := r.Installer.Open(r.meta); err != nil {
 		return err
+	}
+	for _, dir := range append(install.StagingPaths(), store.Path, item.MetaDir+"/"+scratchName) {
+		if err := r.anchor(filepath.Join(r.Home.Folder(), dir)); err != nil {
+			return err
+		}
 	}
 	if now.Instance = was.Instance; now.Where != was.Where {
 		now.Instance = wire.Instance{Born: max(r.Now().UnixNano(), was.Instance.Born+1), ID: r.Rand.Uint64()}

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"sync/atomic"
 	"time"
@@ -56,7 +55,7 @@ type Replica struct {
 	installing atomic.Int32
 
 	turn     chan struct{} // guards the rest
-	homeInfo fs.FileInfo
+	anchors  []anchor
 	settings disk.Stat // of the file that they were read from
 }
 
@@ -97,9 +96,15 @@ func IsStale(err error) bool { return errors.Is(err, ErrStale) || errors.Is(err,
 
 // inPlace fails once the folder's path leads elsewhere, so that its absence is taken for no deletion.
 func (r *Replica) inPlace() error {
-	if info, err := os.Stat(string(r.Home)); err != nil || !os.SameFile(info, r.homeInfo) {
-		r.spoil(fmt.Errorf("%q has been moved, replaced or unmounted: %w", r.Home.Folder(), ErrStale))
-		return context.Cause(r.stale)
+	for _, a := range r.anchors {
+		if info, err := os.Stat(a.path); err != nil || !os.SameFile(info, a.info) {
+			lost := a.path
+			if lost == string(r.Home) {
+				lost = r.Home.Folder()
+			}
+			r.spoil(fmt.Errorf("%q has been moved, replaced or unmounted: %w", lost, ErrStale))
+			return context.Cause(r.stale)
+		}
 	}
 	select {
 	case <-r.Catalog.Damaged():
