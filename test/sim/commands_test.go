@@ -64,6 +64,7 @@ func (w *world) run(m, peer *machine, f fault, command func(context.Context) err
 			w.counts["new keys"]++
 			w.logf("\t%v takes a new key", party)
 			party.renumbering, party.backup = true, nil
+			clear(party.doomed)
 		}
 		if step != "" {
 			w.crashed(party, step, f.whenDown)

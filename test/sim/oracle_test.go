@@ -74,8 +74,8 @@ type ledger struct {
 	// rewound is the last update of a backup that was put back in place, while peers know later ones
 	// and none has told this replica.
 	rewound vv.Dot
-	// unmarked is set if its published mark went back, so that any peer may make it close its origin.
-	unmarked bool
+	// unmarked is the origin whose published mark went back, so that any peer may make it close it.
+	unmarked vv.Origin
 
 	fetched     []string // the paths at, under and above which the disk may be ahead of the catalog
 	fetchedFrom bool     // a peer may have updates from here that no DBVV shows
@@ -102,8 +102,11 @@ func (w *world) displaced(m *machine, p string, e, next entry) {
 		f := e.at(owner)
 		m.displaced[f], w.gone[f] = true, true
 		if owner != p {
-			m.reissuing[owner] = true
-			next = entry{}
+			// Letting a copy go is a choice of what has the name.
+			m.reissuing[owner], next = true, entry{}
+			if named := w.disk(m)[owner]; named.kind == file || named.kind == symlink {
+				m.written[named.at(owner)], next.kind = true, named.kind
+			}
 		}
 		w.deleted[owner] = w.deleted[owner] || next.kind == ""
 		for _, l := range e.lines(owner) {
@@ -112,7 +115,8 @@ func (w *world) displaced(m *machine, p string, e, next entry) {
 			}
 		}
 		for _, v := range m.live {
-			if v.fact == f && f.kind != directory && !m.written[e.at(p)] && (owner == p || !m.holds(e.at(p))) {
+			// A link that has the name is not written again over a peer's choice.
+			if v.fact == f && next.kind != symlink && f.kind != directory && v.dot.Origin != m.unmarked && !m.written[e.at(p)] && (owner == p || !m.holds(e.at(p))) {
 				m.doomed[e.at(p)] = append(m.doomed[e.at(p)], v)
 			}
 		}

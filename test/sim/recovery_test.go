@@ -80,7 +80,7 @@ func (w *world) rollBack(m *machine, inPlace bool) {
 	maps.Copy(m.written, b.written)
 	maps.Copy(m.reissuing, b.reissuing)
 	if origin := b.last.Origin; inPlace && origin != 0 {
-		m.unmarked = true
+		m.unmarked = origin
 		spread := max(w.spread.Get(origin), b.last.Seq)
 		if spread > b.last.Seq || m.fetchedFrom {
 			m.rewound = b.last
@@ -105,7 +105,7 @@ func (w *world) meeting(a, b *machine, unsure bool) (caught func()) {
 	var told []*machine
 	for _, pair := range [][2]*machine{{a, b}, {b, a}} {
 		m, peer := pair[0], pair[1]
-		m.renumbering = m.renumbering || m.unmarked
+		m.renumbering = m.renumbering || m.unmarked != 0
 		switch {
 		case m.rewound.Origin == 0:
 		case unsure || peer.dbvv.Get(m.rewound.Origin) <= m.rewound.Seq:
@@ -117,7 +117,7 @@ func (w *world) meeting(a, b *machine, unsure bool) (caught func()) {
 	return func() {
 		for _, m := range told {
 			w.counts["rollbacks caught by the mark"]++
-			m.unmarked = false
+			m.unmarked = 0
 			w.forgetRewound(m)
 		}
 	}

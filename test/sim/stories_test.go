@@ -4,6 +4,8 @@ package sim
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -114,11 +116,43 @@ func TestResolvingForAVersionThatIsNotStored(t *testing.T) {
 	})
 }
 
-func TestRemovingTheChosenCopyAfterACrash(t *testing.T) {
+func TestRemovingACopyWhoseSideWasChosenKeepsTheFile(t *testing.T) {
 	tell(t, func(w *world, a *machine) {
 		b, conflict := w.quarrel(a, false)
 		loser := conflict.Versions[1]
 		w.resolve(b, conflict, loser.ID, a, fault{victim: b, steps: 1, whenDown: func() { w.remove(b, loser.At) }})
-		w.remove(a, loser.At)
+	})
+}
+
+func TestFetchUnderARemovedFileLeavesItsDeletion(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		b := w.join(a, false)
+		w.write(a, "d/f", "inside")
+		w.write(b, "d", "only")
+		w.status(b)
+		w.remove(b, "d")
+		w.fetch(b, "d/f", a, fault{})
+	})
+}
+
+// The tails of random histories fit in one block of the wire, which arrives whole or not at all.
+func TestCutInALongTailChangesNothing(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes hundreds of links")
+	}
+	tell(t, func(w *world, a *machine) {
+		b := w.join(a, false)
+		for i := range 400 {
+			target := make([]byte, 1000)
+			for j := range target {
+				target[j] = byte(1 + w.rand.IntN(255))
+			}
+			w.must(os.Symlink(string(target), filepath.Join(a.dir, fmt.Sprint(i))))
+			a.written[entry{symlink, string(target)}.at(fmt.Sprint(i))] = true
+		}
+		before := b.dbvv
+		if w.sync(b, pull, a, fault{cut: true, bytes: 350_000}); w.counts["cuts"] != 1 || !b.dbvv.Equal(before) || len(b.live) > 0 {
+			w.failf(sameState, "after %d cuts %v has %d versions", w.counts["cuts"], b, len(b.live))
+		}
 	})
 }
