@@ -169,3 +169,18 @@ func TestHistoryLimitsSpareConflicts(t *testing.T) {
 	settle(c, b)
 	wantVersions(c, "f", "on a", "on b")
 }
+
+func TestRenamesWhileApart(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"x": "x", "y": "y", "log": "0", "log.1": "1", "draft": "old", "d/f": "f"})
+	for _, move := range [][2]string{{"x", "aside"}, {"y", "x"}, {"aside", "y"}, {"log.1", "log.2"}, {"log", "log.1"}, {"draft", "final"}, {"d", "of a"}} {
+		a.Rename(move[0], move[1])
+	}
+	b.Write("draft", "edited")
+	b.Rename("d", "of b")
+	settle(b, a)
+	for name, text := range (files{"x": "y", "y": "x", "log.1": "0", "log.2": "1", "draft": "edited", "final": "old", "of a/f": "f", "of b/f": "f"}) {
+		b.Want(name, text)
+	}
+	b.WantGone("log", "d")
+}

@@ -47,7 +47,11 @@ type ordeal struct {
 }
 
 func newOrdeal(t *testing.T, a, b side) *ordeal {
-	return &ordeal{t: t, random: rand.New(rand.NewPCG(*crashSeed, 0)), sides: [2]side{a, b}, server: connect(a.Replica, b.Replica)}
+	o := &ordeal{t: t, random: rand.New(rand.NewPCG(*crashSeed, 0)), sides: [2]side{a, b}, server: connect(a.Replica, b.Replica)}
+	for _, s := range o.sides {
+		s.Configure("[deletes]", "hold_files = 1000000")
+	}
+	return o
 }
 
 func (o *ordeal) run() {

@@ -37,16 +37,6 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	})
 }
 
-// Rules that cannot be read must not be taken for no rules.
-func TestUnclearIgnoreFile(t *testing.T) {
-	begin(t)
-	a, b := pair(t, nil)
-	fill(a, files{"d/.episyncignore": wide("\ufeffsecret\n", binary.LittleEndian) + "more\n", "d/secret": "secret", "f": "f"})
-	a.Exits(3, "sync").Says(".episyncignore", "line 2")
-	b.WantGone("d/secret")
-	b.Want("f", "f")
-}
-
 func TestInvitationsAsPeoplePasteThem(t *testing.T) {
 	pastes := map[string]func(string) string{
 		"padded":  func(code string) string { return " \t" + code + "\r\n" },

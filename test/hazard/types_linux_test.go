@@ -138,3 +138,16 @@ func TestHoles(t *testing.T) {
 	rig.Exec(t, "cp", a.Path("img"), a.Path("copy"))
 	wantSparse("copy")
 }
+
+// Nothing is read through a link, and rules that cannot be read must not be taken for no rules.
+func TestIgnoreFileThatIsALink(t *testing.T) {
+	begin(t)
+	a, b := pair(t, nil)
+	fill(a, files{"d/.gitignore": "secret\n", "d/secret": "secret"})
+	symlink(a, "d/.episyncignore", ".gitignore")
+	a.Exits(3, "sync").Says(".episyncignore", "link")
+	b.WantGone("d/secret")
+	a.Rename("d/.gitignore", "d/.episyncignore")
+	a.Sync()
+	b.WantGone("d/secret")
+}
