@@ -23,8 +23,8 @@ const (
 
 // The coders are shared, and each holds megabytes per concurrent call.
 var (
-	fastEncoder     = lazyEncoder(zstd.SpeedFastest, 512<<10, 4)
-	thoroughEncoder = lazyEncoder(zstd.SpeedBetterCompression, MaxFrameBytes, 2)
+	fastEncoder     = newEncoders(zstd.SpeedFastest, 512<<10, 4)
+	thoroughEncoder = newEncoders(zstd.SpeedBetterCompression, MaxFrameBytes, 2)
 
 	decoder = sync.OnceValue(func() *zstd.Decoder {
 		return must(zstd.NewReader(nil,
@@ -34,14 +34,30 @@ var (
 	})
 )
 
-func lazyEncoder(level zstd.EncoderLevel, window, concurrency int) func() *zstd.Encoder {
-	return sync.OnceValue(func() *zstd.Encoder {
+// encoders lends a bounded number of encoders, which an idle process lets go of.
+type encoders struct {
+	slots chan struct{}
+	pool  sync.Pool
+}
+
+func newEncoders(level zstd.EncoderLevel, window, concurrency int) *encoders {
+	return &encoders{make(chan struct{}, min(concurrency, runtime.GOMAXPROCS(0))), sync.Pool{New: func() any {
 		return must(zstd.NewWriter(nil,
 			zstd.WithEncoderLevel(level),
 			zstd.WithWindowSize(window),
 			zstd.WithEncoderCRC(false), // the transport authenticates every byte
-			zstd.WithEncoderConcurrency(min(concurrency, runtime.GOMAXPROCS(0)))))
-	})
+			zstd.WithEncoderConcurrency(1)))
+	}}}
+}
+
+// encode puts payload into out, after room for a header.
+func (e *encoders) encode(out *buffer, payload []byte) []byte {
+	e.slots <- struct{}{}
+	defer func() { <-e.slots }()
+	encoder := e.pool.Get().(*zstd.Encoder)
+	defer e.pool.Put(encoder)
+	room := out.resize(headerBytes + encoder.MaxEncodedSize(len(payload)))
+	return encoder.EncodeAll(payload, room[:headerBytes])
 }
 
 // compressor compresses one stream's blocks while that pays. It backs off by
@@ -68,8 +84,7 @@ func (c *compressor) compress(payload []byte) []byte {
 	if c.thorough && len(payload) >= minThoroughBytes {
 		encoder = thoroughEncoder
 	}
-	room := c.out.resize(headerBytes + encoder().MaxEncodedSize(len(payload)))
-	block := encoder().EncodeAll(payload, room[:headerBytes])
+	block := encoder.encode(&c.out, payload)
 	saved := len(payload) - (len(block) - headerBytes)
 	if saved < len(payload)/payoff || c.nearby && !c.thorough && saved < len(payload)/2 {
 		c.penalty = min(max(1, 2*c.penalty), maxSkippedBlocks)

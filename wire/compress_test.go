@@ -58,7 +58,8 @@ func TestThoroughFindsDistantRepeats(t *testing.T) {
 }
 
 func TestBlockMustHoldWhatItStates(t *testing.T) {
-	honest := fastEncoder().EncodeAll(make([]byte, 1000), nil)
+	encoder := fastEncoder.pool.Get().(*zstd.Encoder)
+	honest := encoder.EncodeAll(make([]byte, 1000), nil)
 	var unstated bytes.Buffer
 	streaming, err := zstd.NewWriter(&unstated)
 	check(t, err)
@@ -70,8 +71,8 @@ func TestBlockMustHoldWhatItStates(t *testing.T) {
 		"no size":       unstated.Bytes(),
 		"cut short":     honest[:len(honest)-1],
 		"trailing junk": slices.Concat(honest, []byte{1}),
-		"a little more": slices.Concat(honest, fastEncoder().EncodeAll([]byte{0}, nil)),
-		"a lot more":    slices.Concat(honest, fastEncoder().EncodeAll(make([]byte, 2*MaxFrameBytes), nil)),
+		"a little more": slices.Concat(honest, encoder.EncodeAll([]byte{0}, nil)),
+		"a lot more":    slices.Concat(honest, encoder.EncodeAll(make([]byte, 2*MaxFrameBytes), nil)),
 	} {
 		frames, err := readFrames(bytes.NewReader(blockOf(zstdBlock, payload)), MaxFrameBytes)
 		if frames != nil || err == io.EOF || err == io.ErrUnexpectedEOF {

@@ -25,6 +25,7 @@ func Start(ctx context.Context, n *node.Node, opts api.ServeOptions) (address st
 	}
 	if !opts.Manual {
 		n.Go(w.run)
+		n.Go(func(ctx context.Context) { rest(ctx, n) })
 		roamed := make(chan struct{}, 1)
 		n.Go(func(ctx context.Context) { roam(ctx, n, roamed) })
 		if !opts.Passive {

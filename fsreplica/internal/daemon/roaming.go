@@ -9,16 +9,13 @@ import (
 	"episync/fsreplica/internal/node"
 )
 
-const (
-	roamInterval = time.Second
-	// After a pause this long, peers have given up on us or are about to.
-	sleepGap = 10 * time.Second
-)
+// After a pause this long, peers have given up on us or are about to.
+const sleepGap = 10 * time.Second
 
 // roam follows the machine through sleep and from one network to another. A connection from before
 // would be kept until it timed out, and hold up what it was carrying.
 func roam(ctx context.Context, n *node.Node, roamed chan<- struct{}) {
-	ticker := time.NewTicker(roamInterval)
+	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	ips := func() []netip.Addr {
 		if n.OnLoopback() {
