@@ -128,12 +128,18 @@ func BenchmarkGroup(b *testing.B) {
 		}
 		return total
 	}
+	busy := func() (total time.Duration) {
+		for _, p := range daemons[1:] {
+			total += cpu(b, p)
+		}
+		return total
+	}
 	measure := func(round string, work func()) {
-		start, before := time.Now(), sent()
+		start, before, spent := time.Now(), sent(), busy()
 		work()
+		b.ReportMetric((busy()-spent).Seconds()*1000/float64(len(hosts)), round+"-cpu-ms/member")
 		b.ReportMetric(time.Since(start).Seconds(), round+"-s")
 		b.ReportMetric(float64(sent()-before)/1000/float64(len(hosts)), round+"-kB/member")
-		b.Logf("%s: %v", round, time.Since(start))
 	}
 	const loss = "numgen random mod 100 < 5"
 	firewall := func(among []*host, matches ...string) {

@@ -26,7 +26,7 @@ type outcome struct {
 	err     error
 }
 
-func contact(ctx context.Context, n *node.Node, peer node.Peer, e errand) (o outcome) {
+func contact(ctx context.Context, n *node.Node, peer node.Peer, e errand, tables bool) (o outcome) {
 	link, release, err := n.Links.Reach(ctx, peer)
 	if err != nil {
 		return outcome{err: err}
@@ -44,7 +44,7 @@ func contact(ctx context.Context, n *node.Node, peer node.Peer, e errand) (o out
 		return outcome{reached: true, err: err}
 	}
 	ours, err := n.State()
-	if err == nil && (e == reconcile || visited) {
+	if err == nil && (tables || visited) {
 		err = link.SwapTables(ctx)
 	}
 	return outcome{knew: ack.Knew, ahead: exchange.Lags(ours, ack.State), reached: true, visited: visited, err: err}

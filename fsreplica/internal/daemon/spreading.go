@@ -14,9 +14,6 @@ import (
 	"episync/wire"
 )
 
-// rumorInterval is the length of a round. No round waits for the last one's answer.
-const rumorInterval = 100 * time.Millisecond
-
 // spreading decides whom to contact, and when. One goroutine owns all of it.
 type spreading struct {
 	*node.Node
@@ -27,7 +24,7 @@ type spreading struct {
 
 	spread       vv.Vector // the DBVV at the last news
 	rumor        gossip.Rumor
-	nextRumor    time.Time
+	lastRumor    time.Time
 	nextExchange time.Time
 	period       time.Duration // of anti-entropy
 	partner      *peerState    // in the last anti-entropy
@@ -48,12 +45,16 @@ type peerState struct {
 
 	seeking        gossip.Backoff // between the links that are sought for their own sake
 	sought, linked time.Time
+	told           time.Time
+	toldOf         gossip.Edition
 	foraged        int // how often it was asked for missing contents, since the last news
 
 	// visited is set for a local peer that is not serving: it is met, but never connected.
 	visited  bool
 	failures complaints
 }
+
+func (p *peerState) roundTrip() time.Duration { return p.rtt }
 
 // retry ends the waits, since something has changed that may make the peer reachable.
 func (p *peerState) retry() {
@@ -126,25 +127,15 @@ func (s *spreading) round(now time.Time, news bool) time.Duration {
 		s.hear(peers)
 	}
 	ready := slices.DeleteFunc(slices.Clone(peers), func(p *peerState) bool { return !p.backoff.Ready(now) })
-	rtt := func(p *peerState) time.Duration { return p.rtt }
 	if period := s.Tree.Settings().Gossip.AntiEntropy; period != s.period || !now.Before(s.nextExchange) {
 		s.period, s.nextExchange = period, now.Add(period*3/4+time.Duration(s.Rand.Int64N(int64(period/2)+1)))
 		free := slices.DeleteFunc(slices.Clone(ready), func(p *peerState) bool { return p.busy[reconcile] })
-		if s.partner, _ = gossip.Choose(s.Rand, free, rtt); s.partner != nil {
+		if s.partner, _ = gossip.Choose(s.Rand, free, (*peerState).roundTrip); s.partner != nil {
 			s.partner.due[reconcile] = true
 		}
 	}
 	wait := min(s.nextExchange.Sub(now), s.connect(now, peers), s.forage(now, ready))
-	if s.rumor.Hot() && !now.Before(s.nextRumor) {
-		unaware := slices.DeleteFunc(ready, func(p *peerState) bool { return p.busy[tell] || p.due[tell] || s.knows(p) })
-		if p, ok := gossip.Choose(s.Rand, unaware, rtt); ok && s.dials() < maxDials {
-			s.start(p, tell, true)
-			s.nextRumor = now.Add(rumorInterval)
-		}
-	}
-	if s.rumor.Hot() && now.Before(s.nextRumor) {
-		wait = min(wait, s.nextRumor.Sub(now))
-	}
+	wait = min(wait, s.monger(now, ready))
 	for _, p := range peers {
 		for e := tell; e <= reconcile; e++ {
 			switch {
@@ -195,30 +186,16 @@ func (s *spreading) survey(now time.Time) (peers []*peerState) {
 	return peers
 }
 
-// hear starts a rumour if there is news, and sends direct mail if it is of our own making.
-func (s *spreading) hear(peers []*peerState) {
-	meta, err := s.Catalog.Meta()
-	if err != nil || s.spread.Includes(meta.DBVV) {
-		return
-	}
-	own := meta.DBVV.Get(meta.Origin) > s.spread.Get(meta.Origin)
-	s.spread, s.rumor.K = meta.DBVV, s.Tree.Settings().Gossip.RumorK
-	s.rumor.News()
-	if !own {
-		s.foraging.Reset()
-	}
-	for _, p := range peers {
-		p.due[tell], p.foraged = p.due[tell] || own && p.link != nil, 0
-	}
-}
-
-func (s *spreading) knows(p *peerState) bool { return s.Table.Row(p.Key).Seen.Includes(s.spread) }
-
 func (s *spreading) start(p *peerState, e errand, rumored bool) {
 	p.busy[e], p.due[e] = true, false
 	r, peer := result{peer: p, errand: e, rumored: rumored, edition: s.rumor.Edition()}, p.Peer
+	if e == tell {
+		p.told, p.toldOf = time.Now(), r.edition
+	}
+	// The time table is large in a large group, and can wait for anti-entropy or a new link.
+	tables := e == reconcile && (p == s.partner || p.link == nil)
 	s.Go(func(ctx context.Context) {
-		r.outcome = contact(ctx, s.Node, peer, e)
+		r.outcome = contact(ctx, s.Node, peer, e, tables)
 		select {
 		case s.results <- r:
 		case <-ctx.Done():

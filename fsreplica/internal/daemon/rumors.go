@@ -1,0 +1,67 @@
+package daemon
+
+import (
+	"time"
+
+	"episync/fsreplica/internal/gossip"
+)
+
+const (
+	// rumorInterval is the length of a round. Each answer that is still awaited doubles it, so that a
+	// group that is busy is not made busier.
+	rumorInterval = 50 * time.Millisecond
+	maxDoublings  = 6
+	// An answer that takes longer than this says more of that peer than of the group.
+	rumorPatience = 10 * time.Second
+)
+
+// hear starts a rumour if there is news, and sends direct mail if it is of our own making.
+func (s *spreading) hear(peers []*peerState) {
+	meta, err := s.Catalog.Meta()
+	if err != nil || s.spread.Includes(meta.DBVV) {
+		return
+	}
+	own := meta.DBVV.Get(meta.Origin) > s.spread.Get(meta.Origin)
+	s.spread, s.rumor.K = meta.DBVV, s.Tree.Settings().Gossip.RumorK
+	s.rumor.News()
+	if !own {
+		s.foraging.Reset()
+	}
+	for _, p := range peers {
+		p.due[tell], p.foraged = p.due[tell] || own && p.link != nil, 0
+	}
+}
+
+func (s *spreading) knows(p *peerState) bool { return s.Table.Row(p.Key).Seen.Includes(s.spread) }
+
+// monger passes the news on to one more peer, and returns the time until the next. Those that are
+// connected come first, as they cost no handshake; the others are told while the rumour is hot.
+func (s *spreading) monger(now time.Time, ready []*peerState) time.Duration {
+	var linked, others []*peerState
+	awaited := 0
+	for _, p := range ready {
+		switch {
+		case p.busy[tell] && now.Sub(p.told) < rumorPatience:
+			awaited++
+		case p.busy[tell] || p.due[tell] || s.knows(p):
+		case p.link == nil:
+			others = append(others, p)
+		case p.toldOf != s.rumor.Edition():
+			linked = append(linked, p)
+		}
+	}
+	unaware := linked
+	if len(linked) == 0 && s.rumor.Hot() && s.dials() < maxDials {
+		unaware = others
+	}
+	if len(unaware) == 0 {
+		return time.Hour
+	}
+	if wait := rumorInterval<<min(awaited, maxDoublings) - now.Sub(s.lastRumor); wait > 0 {
+		return wait
+	}
+	p, _ := gossip.Choose(s.Rand, unaware, (*peerState).roundTrip)
+	s.lastRumor = now
+	s.start(p, tell, p.link == nil)
+	return rumorInterval
+}
