@@ -30,7 +30,9 @@ var ordinaryMoves = []move{
 	{4, func(w *world, m *machine) { w.settleByHand(w.inConflict(m)) }},
 	{14, (*world).syncSomehow},
 	{5, func(w *world, m *machine) { peer := w.peerOf(m); w.fetch(m, w.somePath(), peer, w.someFault(m, peer)) }},
-	{6, (*world).resolveSomething},
+	{4, func(w *world, m *machine) { w.resolveSomething(w.inConflict(m)) }},
+	{2, (*world).resolveApart},
+	{2, (*world).deleteLongAgo},
 	{1, func(w *world, m *machine) { peer := w.peerOf(m); w.restore(m, w.somePath(), peer, w.someFault(m, m)) }},
 	{4, (*world).evictSomething},
 	{2, func(w *world, m *machine) { w.status(m) }},
@@ -87,7 +89,7 @@ func randomHistory(w *world) {
 	for range w.rand.IntN(3) {
 		w.editSomething(founder)
 	}
-	for range 12 + w.rand.IntN(pick(w, 20, 20, 20, 20, 20, 40, 40, 90)) {
+	for range 10 + w.rand.IntN(pick(w, 15, 15, 15, 15, 15, 30, 30, 80)) {
 		w.counts["steps"]++
 		w.clock.Add(int64(tick))
 		m := pick(w, w.machines...)
@@ -149,13 +151,32 @@ func (w *world) inConflict(m *machine) *machine {
 }
 
 func (w *world) resolveSomething(m *machine) {
-	m = w.inConflict(m)
 	conflicts := w.conflicts(m)
 	if len(conflicts) == 0 {
 		return
 	}
 	c := pick(w, conflicts...)
 	w.resolve(m, c, pick(w, append(c.Versions, fsreplica.Version{})...).ID, w.peerOf(m), w.someFault(m, m))
+}
+
+// resolveApart has two users settle a conflict that they share, each unaware of the other.
+func (w *world) resolveApart(m *machine) {
+	peer, p := w.peerOf(m), pick(w, w.names...)
+	w.edit(m, p)
+	w.edit(peer, p)
+	w.sync(m, both, peer, fault{})
+	w.resolveSomething(m)
+	w.resolveSomething(peer)
+}
+
+// deleteLongAgo lets a certificate pass both thresholds on the only two replicas that have had it.
+func (w *world) deleteLongAgo(m *machine) {
+	peer := w.peerOf(m)
+	w.removeSomething(m)
+	w.sync(m, both, peer, fault{})
+	w.wait(100 * time.Hour)
+	w.status(m)
+	w.status(peer)
 }
 
 func (w *world) evictSomething(m *machine) {

@@ -96,7 +96,7 @@ func TestFetchedVersionOutlivesItsAuthorsRollback(t *testing.T) {
 	})
 }
 
-// quarrel returns a new member and its conflict at f. Only a, and perhaps it, have the contents.
+// quarrel returns a new member and its conflict at f.
 func (w *world) quarrel(a *machine, onDemand bool) (*machine, fsreplica.Conflict) {
 	b, c := w.join(a, onDemand), w.join(a, false)
 	w.write(c, "f", "loser")
@@ -104,7 +104,6 @@ func (w *world) quarrel(a *machine, onDemand bool) (*machine, fsreplica.Conflict
 	w.write(a, "f", "winner")
 	w.sync(a, pull, c, fault{})
 	w.sync(b, pull, a, fault{})
-	w.remove(c, "f")
 	return b, w.conflicts(b)[0]
 }
 
