@@ -155,3 +155,14 @@ func TestCutInALongTailChangesNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestTwoUsersAskEachOtherForWhatBothRemoved(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		w.write(a, "f", "shared")
+		b := w.join(a, false)
+		w.remove(a, "f")
+		w.remove(b, "f")
+		w.restore(a, "f", b, fault{})
+		w.restore(b, "f", a, fault{})
+	})
+}

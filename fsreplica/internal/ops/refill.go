@@ -24,9 +24,10 @@ func maybeLast(c Call, tx *catalog.Tx, row catalog.Row) (f install.File, doubtfu
 		owner = tx.Get(row.Path.Sibling(row.Record.Of))
 	}
 	v, live := owner.View().Find(row.Record.Content)
+	// What the brake holds may be a whole folder, too much to pass through the store.
 	stores := func(peer roster.Member) bool {
 		known := c.Table.Row(peer.Key)
-		return !known.OnDemand && known.Stored.Covers(v.Dot)
+		return row.Record.Held && !known.OnDemand && known.Stored.Covers(v.Dot)
 	}
 	return install.File{Path: owner.Path, Version: v}, live && !slices.ContainsFunc(c.Group.Peers(), stores) && !isHere(c, tx, owner.Path, v)
 }
