@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"slices"
+	"time"
 
 	"episync/fsreplica/internal/discovery"
 	"episync/fsreplica/internal/node"
@@ -14,6 +15,9 @@ func announce(ctx context.Context, n *node.Node) {
 	<-ctx.Done()
 	stop()
 }
+
+// minSearch keeps a run of newcomers from having every member ask for every other, again and again.
+const minSearch = time.Minute
 
 // discover listens for the members on the local network, starting over when they change.
 func discover(ctx context.Context, n *node.Node, found func(wire.Key)) {
@@ -34,6 +38,12 @@ func discover(ctx context.Context, n *node.Node, found func(wire.Key)) {
 				found(key)
 			})
 		}()
+		if len(sought) > 0 {
+			select {
+			case <-time.After(minSearch):
+			case <-ctx.Done():
+			}
+		}
 		for changed := n.Group.Changed.Next(); ctx.Err() == nil && slices.Equal(sought, keys()); changed = n.Group.Changed.Next() {
 			select {
 			case <-changed:

@@ -34,6 +34,33 @@ func (s *spreading) hear(peers []*peerState) {
 
 func (s *spreading) knows(p *peerState) bool { return s.Table.Row(p.Key).Seen.Includes(s.spread) }
 
+// catchUp pulls from a peer that is ahead. One at a time is enough, as each may bring what the
+// others have. It returns the time until the next may start.
+func (s *spreading) catchUp(now time.Time, ready []*peerState) time.Duration {
+	if wait := s.pulling(now); wait > 0 {
+		return wait
+	}
+	for _, p := range ready {
+		if p.ahead && !p.busy[reconcile] {
+			if p.ahead = false; !s.spread.Includes(s.Table.Row(p.Key).Seen) {
+				p.due[reconcile] = true
+				break
+			}
+		}
+	}
+	return time.Hour
+}
+
+// pulling returns how much longer a pull that is under way is waited for, before another joins it.
+func (s *spreading) pulling(now time.Time) (wait time.Duration) {
+	for _, p := range s.peers {
+		if p.busy[reconcile] && p.link != nil {
+			wait = max(wait, rumorInterval<<maxDoublings-now.Sub(p.asked))
+		}
+	}
+	return wait
+}
+
 // monger passes the news on to one more peer, and returns the time until the next. Those that are
 // connected come first, as they cost no handshake; the others are told while the rumour is hot.
 func (s *spreading) monger(now time.Time, ready []*peerState) time.Duration {
@@ -57,7 +84,9 @@ func (s *spreading) monger(now time.Time, ready []*peerState) time.Duration {
 	if len(unaware) == 0 {
 		return time.Hour
 	}
-	if wait := rumorInterval<<min(awaited, maxDoublings) - now.Sub(s.lastRumor); wait > 0 {
+	// One slow answer is a slow peer. Two in a row are a busy group.
+	interval := max(rumorInterval<<min(awaited, maxDoublings), min(2*s.answers[0], 2*s.answers[1], rumorInterval<<maxDoublings))
+	if wait := interval - now.Sub(s.lastRumor); wait > 0 {
 		return wait
 	}
 	p, _ := gossip.Choose(s.Rand, unaware, (*peerState).roundTrip)

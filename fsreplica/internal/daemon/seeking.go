@@ -69,6 +69,9 @@ func (s *spreading) forage(now time.Time, ready []*peerState) time.Duration {
 	if !s.foraging.Ready(now) {
 		return s.foraging.Wait(now)
 	}
+	if wait := s.pulling(now); wait > 0 {
+		return wait
+	}
 	was := s.starved
 	if s.starved = s.lacksContent(); !s.starved {
 		s.foraging.Reset()

@@ -25,6 +25,7 @@ type spreading struct {
 	spread       vv.Vector // the DBVV at the last news
 	rumor        gossip.Rumor
 	lastRumor    time.Time
+	answers      [2]time.Duration // how long the last peers that were told took
 	nextExchange time.Time
 	period       time.Duration // of anti-entropy
 	partner      *peerState    // in the last anti-entropy
@@ -48,6 +49,10 @@ type peerState struct {
 	told           time.Time
 	toldOf         gossip.Edition
 	foraged        int // how often it was asked for missing contents, since the last news
+
+	missed bool // the last contact did not reach it
+	ahead  bool // it showed news that it has not told us
+	asked  time.Time
 
 	// visited is set for a local peer that is not serving: it is met, but never connected.
 	visited  bool
@@ -135,7 +140,7 @@ func (s *spreading) round(now time.Time, news bool) time.Duration {
 		}
 	}
 	wait := min(s.nextExchange.Sub(now), s.connect(now, peers), s.forage(now, ready))
-	wait = min(wait, s.monger(now, ready))
+	wait = min(wait, s.monger(now, ready), s.catchUp(now, ready))
 	for _, p := range peers {
 		for e := tell; e <= reconcile; e++ {
 			switch {
@@ -159,7 +164,7 @@ func (s *spreading) survey(now time.Time) (peers []*peerState) {
 			p = &peerState{failures: complaints{notify: s.Notify}}
 		}
 		link := links[member.Key]
-		p.Peer = node.Peer{Name: string(member.Name), Key: member.Key}
+		p.Peer = node.Peer{Name: string(member.Name), Key: member.Key, Expected: !p.missed}
 		moved := !slices.Equal(member.Addresses, p.addresses)
 		if moved || p.link != nil && now.Sub(p.linked) > lastingLink {
 			p.seeking.Reset()
@@ -191,6 +196,8 @@ func (s *spreading) start(p *peerState, e errand, rumored bool) {
 	r, peer := result{peer: p, errand: e, rumored: rumored, edition: s.rumor.Edition()}, p.Peer
 	if e == tell {
 		p.told, p.toldOf = time.Now(), r.edition
+	} else {
+		p.asked, p.ahead = time.Now(), false
 	}
 	// The time table is large in a large group, and can wait for anti-entropy or a new link.
 	tables := e == reconcile && (p == s.partner || p.link == nil)
@@ -205,7 +212,7 @@ func (s *spreading) start(p *peerState, e errand, rumored bool) {
 
 func (s *spreading) learn(ctx context.Context, r result) {
 	p := r.peer
-	p.busy[r.errand] = false
+	p.busy[r.errand], p.missed = false, !r.reached
 	if !errors.Is(r.err, node.ErrAsleep) && !errors.Is(r.err, exchange.ErrLost) && !local.IsStale(r.err) {
 		p.failures.about(ctx, r.err)
 	}
@@ -225,7 +232,9 @@ func (s *spreading) learn(ctx context.Context, r result) {
 	p.backoff.Reset()
 	p.visited = r.visited
 	// The peer may be passive, or have lost interest in its news.
-	p.due[reconcile] = p.due[reconcile] || r.ahead && r.errand == tell
+	if r.errand == tell {
+		p.ahead, s.answers = r.ahead, [2]time.Duration{s.answers[1], time.Since(p.told)}
+	}
 	if r.rumored {
 		s.rumor.FeedbackOn(r.edition, r.knew)
 	}

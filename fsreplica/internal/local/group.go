@@ -93,7 +93,7 @@ func (g *Group) load() error {
 		return err
 	}
 	g.entries = entries
-	g.roster.Store(roster.Parse(g.Self().Folder, entries))
+	g.roster.Store(g.Roster().Next(g.Self().Folder, entries))
 	g.Changed.Ring()
 	_ = g.copy.Change(func(copied *roster.Entries) { *copied = entries }) // tried again at the next opening
 	return nil

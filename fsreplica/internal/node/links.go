@@ -114,7 +114,7 @@ func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func()
 	case absent != "" && n.AddressesOf(peer.Key) == nil:
 		return nil, nil, asleep{problem.New(problem.Unreachable, "plug its disk in; if it has moved, name the new place once: `episync sync PATH`", "%s is not at %q", peer.Name, absent)}
 	default:
-		if d.Addresses = n.AddressesOf(peer.Key); n.Discovers() {
+		if d.Addresses = n.AddressesOf(peer.Key); n.Discovers() && !peer.Expected {
 			d.Folder = n.Group.Self().Folder
 		}
 	}

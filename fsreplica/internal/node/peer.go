@@ -17,6 +17,8 @@ type Peer struct {
 	Key     wire.Key // zero if it is not known
 	Address string
 	Path    string
+	// Expected spares the local network a search for a member that is thought to be where it was.
+	Expected bool
 }
 
 // Members returns every other member.

@@ -30,8 +30,11 @@ type Roster struct {
 }
 
 // Parse reads entries, passing over whatever is malformed, unproved or of a later release.
-func Parse(folder wire.Key, entries Entries) *Roster {
-	r := &Roster{removed: map[wire.Key][]wire.Key{}}
+func Parse(folder wire.Key, entries Entries) *Roster { return (&Roster{}).Next(folder, entries) }
+
+// Next is Parse for a later state of the same folder. It checks no signature twice.
+func (r *Roster) Next(folder wire.Key, entries Entries) *Roster {
+	next := &Roster{removed: map[wire.Key][]wire.Key{}}
 	keys := slices.Sorted(maps.Keys(entries))
 	for _, path := range keys {
 		if key, ok := removalWord.key(path); ok {
@@ -43,7 +46,7 @@ func Parse(folder wire.Key, entries Entries) *Roster {
 				}
 				known = slices.DeleteFunc(known, func(k wire.Key) bool { return !slices.Contains(rm.Known, k) })
 			}
-			r.removed[key] = known
+			next.removed[key] = known
 		}
 	}
 	for _, path := range keys {
@@ -52,17 +55,24 @@ func Parse(folder wire.Key, entries Entries) *Roster {
 			continue
 		}
 		for _, a := range values[admission](entries, path) {
-			if !a.Name.Valid() || a.Chain.Verify(folder, key) != nil {
+			if !a.Name.Valid() || !r.lists(key, a.Chain) && a.Chain.Verify(folder, key) != nil {
 				continue
 			}
-			if r.chains = append(r.chains, a.Chain); !r.Removed(key, a.Chain) {
-				r.Members = append(r.Members, Member{key, a.Name, a.Chain, addressesOf(entries, key)})
+			if next.chains = append(next.chains, a.Chain); !next.Removed(key, a.Chain) {
+				next.Members = append(next.Members, Member{key, a.Name, a.Chain, addressesOf(entries, key)})
 				break
 			}
 		}
 	}
-	slices.SortStableFunc(r.Members, func(a, b Member) int { return cmp.Compare(a.Name, b.Name) })
-	return r
+	slices.SortStableFunc(next.Members, func(a, b Member) int { return cmp.Compare(a.Name, b.Name) })
+	return next
+}
+
+func (r *Roster) lists(key wire.Key, chain wire.Chain) bool {
+	m, ok := r.Get(key)
+	return ok && slices.EqualFunc(m.Chain, chain, func(a, b wire.Admission) bool {
+		return a.Inviter == b.Inviter && a.Member == b.Member && slices.Equal(a.Signature, b.Signature)
+	})
 }
 
 func addressesOf(entries Entries, key wire.Key) (all []string) {

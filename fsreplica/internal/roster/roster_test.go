@@ -85,6 +85,15 @@ func TestWhoIsAMember(t *testing.T) {
 	}
 }
 
+func TestNextChecksAChainThatHasChanged(t *testing.T) {
+	forged := wire.Chain{{Inviter: folder, Member: bob.Key()}}
+	for want, e := range map[string]Entry{"bob": bob.entry(), "": Admission(bob.Key(), "bob", forged)} {
+		if got := names(parse(bob.entry()).Next(folder, Entries{e.Path: {e.Value}}).Members); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
 func TestAddresses(t *testing.T) {
 	advertised := []string{"nonsense", "given.test:1", ":7", "a.test:0"}
 	for i := range 2 * MaxAddresses {
