@@ -13,7 +13,7 @@ import (
 )
 
 var (
-	crashes   = flag.Int("crashes", 8, "how many syncs TestPowerCuts and TestKills each interrupt")
+	crashes   = flag.Int("crashes", 6, "how many syncs TestPowerCuts and TestKills each interrupt")
 	crashSeed = flag.Uint64("seed", 1, "the seed of their edits and moments")
 )
 

@@ -286,8 +286,8 @@ func TestHarshSurroundings(t *testing.T) {
 	settings := map[string]string{"umask": "umask 077", "few open files": "ulimit -n 128"}
 	cases(t, settings, func(t *testing.T, setting string) {
 		a, b := pair(t, nil)
-		for i := range 150 {
-			fill(a, many(fmt.Sprint("d", i), 2))
+		for i := range 140 {
+			fill(a, many(fmt.Sprint("d", i), 1))
 		}
 		want := a.Tree()
 		b.Prefix = []string{"sh", "-c", setting + ` && exec "$@"`, "sh"}

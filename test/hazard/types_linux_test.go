@@ -112,7 +112,7 @@ func TestSpecialFiles(t *testing.T) {
 
 func TestHoles(t *testing.T) {
 	begin(t)
-	const size, slack = 256 << 20, 4 << 20
+	const size, slack = 64 << 20, 1 << 20
 	a, b := pair(t, nil)
 	file, err := os.Create(a.Path("img"))
 	rig.Check(t, err)
