@@ -36,8 +36,10 @@ func (s *Store) Open(hash item.Hash) (*disk.Handle, disk.Stat, error) {
 // Take moves a file in, and reports whether it is the first under its hash. One that could still be
 // written under another name is copied if there is room.
 func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, err error) {
-	if stat, err := from.Stat(name); err == nil && stat.Linked && s.copyIn(from, name, hash) == nil {
-		return false, nil
+	if stat, err := from.Stat(name); err == nil && stat.Linked {
+		if first = !s.Has(hash); s.copyIn(from, name, hash) == nil {
+			return first, nil
+		}
 	}
 	err = from.Move(name, s.Dir, hash.String())
 	switch {
