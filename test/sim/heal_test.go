@@ -47,6 +47,11 @@ func (w *world) heal() {
 			w.failf(converges, "%s", difference)
 		}
 	}
+	for _, v := range hub.live {
+		if slices.Contains(w.buried, v) && !w.recovered {
+			w.failf(noReturn, "a user replaced %v, and it is live after healing", v)
+		}
+	}
 	w.checkDisk(hub)
 	w.checkLines(hub)
 	for _, m := range w.machines {

@@ -170,9 +170,16 @@ func (w *world) resolveApart(m *machine) {
 }
 
 // deleteLongAgo lets a certificate pass both thresholds on the only two replicas that have had it.
+// What it deletes may have been fetched, and so be ahead of the DBVV.
 func (w *world) deleteLongAgo(m *machine) {
 	peer := w.peerOf(m)
-	w.removeSomething(m)
+	if source, p := w.peerOf(m), pick(w, w.names...); source != peer && w.chance(2) {
+		w.edit(source, p)
+		w.fetch(m, p, source, fault{})
+		w.onDisk(m, func(other string) bool { return other == p }, func(p string) { w.remove(m, p) })
+	} else {
+		w.removeSomething(m)
+	}
 	w.sync(m, both, peer, fault{})
 	w.wait(100 * time.Hour)
 	w.status(m)
