@@ -108,6 +108,8 @@ func BenchmarkGroup(b *testing.B) {
 		hosts, daemons = append(hosts, h), append(daemons, h.Serve())
 	}
 
+	b.Logf("joining took %v", b.Elapsed())
+
 	edit := func(round string, among []*host) {
 		for _, h := range among {
 			h.Write(h.Name, noise(byte(h.number), 1000)+round)
@@ -137,6 +139,7 @@ func BenchmarkGroup(b *testing.B) {
 	measure := func(round string, work func()) {
 		start, before, spent := time.Now(), sent(), busy()
 		work()
+		b.Logf("%s took %v", round, time.Since(start))
 		b.ReportMetric((busy()-spent).Seconds()*1000/float64(len(hosts)), round+"-cpu-ms/member")
 		b.ReportMetric(time.Since(start).Seconds(), round+"-s")
 		b.ReportMetric(float64(sent()-before)/1000/float64(len(hosts)), round+"-kB/member")
