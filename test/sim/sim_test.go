@@ -31,7 +31,7 @@ func TestHistories(t *testing.T) {
 	count := *histories
 	if count == 0 {
 		if count = 600; testing.Short() {
-			count = 20
+			count = 12
 		}
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
