@@ -91,6 +91,6 @@ func (s *spreading) monger(now time.Time, ready []*peerState) time.Duration {
 	}
 	p, _ := gossip.Choose(s.Rand, unaware, (*peerState).roundTrip)
 	s.lastRumor = now
-	s.start(p, tell, p.link == nil)
+	s.start(p, tell, true)
 	return rumorInterval
 }
