@@ -166,3 +166,15 @@ func TestTwoUsersAskEachOtherForWhatBothRemoved(t *testing.T) {
 		w.restore(b, "f", a, fault{})
 	})
 }
+
+func TestNewFileAfterACrashInAnEvictionReplacesNothing(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		w.write(a, "f", "evicted")
+		b := w.join(a, true)
+		w.fetch(b, "f", a, fault{})
+		w.evict(b, "f", a, fault{victim: b, steps: 3, whenDown: func() { w.write(b, "f", "new") }})
+		if w.counts["crashes at install: displaced"] != 1 {
+			w.failf(unexpected, "the crash came at another step")
+		}
+	})
+}

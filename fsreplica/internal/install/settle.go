@@ -106,7 +106,7 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 
 // putAway reports whether a step may have displaced its old entry, and nothing is lost if it is taken to have.
 func (in *Installer) putAway(s step, e effect) bool {
-	return s.old.Present() && !s.inPlace() && (e.past.Kind != 0 || s.old.Kind == item.Link || s.old.Kind == item.File && in.Tree.Store.Has(s.old.Hash))
+	return s.old.Present() && !s.inPlace() && (e.past.Kind != 0 || s.discard || s.old.Kind == item.Link || s.old.Kind == item.File && in.Tree.Store.Has(s.old.Hash))
 }
 
 func look(dir *disk.Dir, name string) (tree.Sight, error) {
