@@ -57,8 +57,17 @@ func Lineage(parents []Version, published func(vv.Dot) bool) []Hash {
 	return line[:min(len(line), MaxAncestors)]
 }
 
-// Base returns the newest ancestor that both versions name.
+// Base returns the newest ancestor that both versions name. There is none if they disagree on which
+// that is, as after a revert or two different resolutions: either choice would undo one side's.
 func Base(a, b Version) (Hash, bool) {
+	base, found := firstShared(a, b)
+	if mirrored, _ := firstShared(b, a); mirrored != base {
+		return Hash{}, false
+	}
+	return base, found
+}
+
+func firstShared(a, b Version) (Hash, bool) {
 	for _, h := range a.Ancestors {
 		if slices.Contains(b.Ancestors, h) {
 			return h, true

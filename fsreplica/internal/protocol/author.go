@@ -62,6 +62,10 @@ func (a Author) Issue(tx *catalog.Tx, row *catalog.Row, v item.Version, replaces
 	v.Dot = a.next(tx)
 	if v.Kind == item.File {
 		parents := slices.DeleteFunc(slices.Clone(view.Versions), func(old item.Version) bool { return !replaces(old) })
+		// The side that a resolution keeps is its newest ancestor, so that a merge can tell choices apart.
+		if i := slices.IndexFunc(parents, func(old item.Version) bool { return old.Content == v.Content }); i > 0 {
+			parents[0], parents[i] = parents[i], parents[0]
+		}
 		v.Ancestors = item.Lineage(append([]item.Version{{Ancestors: v.Ancestors}}, parents...), tx.Meta().IsPublished)
 	}
 	row.Item, row.Aux = view.Update(v, replaces), item.Item{}
