@@ -19,7 +19,11 @@ to stay, the exit code is 3. This deletes nothing from the folder: ls still
 lists the files, and fetch brings them back.`,
 		Example: "  episync evict photos/2019",
 		Args:    asInUse,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
+		RunE: a.run(func(ctx context.Context, args []string) (report, error) {
+			r, err := a.open(a.observeEvict)
+			if err != nil {
+				return nil, err
+			}
 			done, err := r.Evict(ctx, args)
 			if err == nil {
 				err = partialIf(len(done.Kept) > 0)
@@ -31,6 +35,13 @@ lists the files, and fetch brings them back.`,
 	}
 }
 
+// observeEvict leaves the paths to the result: "removed" would read as a deletion.
+func (a *app) observeEvict(e fsreplica.Event) {
+	if e.Kind != fsreplica.Removed {
+		a.observe(e)
+	}
+}
+
 type evictReport struct {
 	Evicted []pathField   `json:"evicted"`
 	Bytes   int64         `json:"bytes"`
@@ -38,7 +49,12 @@ type evictReport struct {
 }
 
 func (r evictReport) print(a *app) {
-	a.sayf("Evicted %s, freeing %s.", terminal.Count(len(r.Evicted), "file"), terminal.Size(r.Bytes))
+	switch {
+	case len(r.Evicted) > 0:
+		a.sayf("Evicted %s, freeing %s.", terminal.Count(len(r.Evicted), "file"), terminal.Size(r.Bytes))
+	case len(r.Kept) == 0:
+		a.sayf("Nothing to evict: no such file is stored here, or `keep` keeps it.")
+	}
 	if a.verbose {
 		a.printPaths(r.Evicted)
 	}

@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -19,7 +20,9 @@ func (a *app) waitCommand() *cobra.Command {
 		Use:   "wait",
 		Short: "Wait until other members store all that is here",
 		Long: `Wait until all that is here is stored on other members, and act as serve
-meanwhile. It exits 3 at the timeout.`,
+meanwhile. It exits 3 at the timeout. Ignored files are stored nowhere else.
+
+A member on demand counts only if it is reached, and stores every file.`,
 		Example: `  episync wait
   episync wait --copies 1 --timeout 5m && poweroff`,
 		Args:              asInUse,
@@ -32,12 +35,14 @@ meanwhile. It exits 3 at the timeout.`,
 		ctx, cancel := within(ctx, timeout)
 		defer cancel()
 		have, err := r.Wait(ctx, copies)
-		if err != nil {
+		if errors.Is(err, context.DeadlineExceeded) {
+			return waitReport{Wanted: max(copies, 1), Holders: []string{}, Lagging: []string{}}, errPartial
+		} else if err != nil {
 			return nil, err
 		}
 		return waitReport{have.Wanted, words(have.Holders), words(have.Lagging)}, partialIf(len(have.Holders) < have.Wanted)
 	})
-	c.Flags().IntVar(&copies, "copies", 0, "wait for `N` other members (default: all)")
+	c.Flags().IntVar(&copies, "copies", 0, "wait for `N` other members (default: all that are not on demand)")
 	c.Flags().Var(duration{&timeout}, "timeout", "give up after this long")
 	return c
 }
@@ -50,10 +55,12 @@ type waitReport struct {
 
 func (r waitReport) print(a *app) {
 	switch {
+	case len(r.Holders) < r.Wanted && len(r.Lagging) == 0:
+		a.warn("the time ran out before the copies were counted", "give a longer --timeout")
 	case len(r.Holders) < r.Wanted:
 		a.warn(fmt.Sprintf("all that is here is on only %d of %s; still behind: %s",
 			len(r.Holders), terminal.Count(r.Wanted, "other member"), strings.Join(r.Lagging, ", ")),
-			"run `episync serve` or `episync sync` there, then wait again")
+			"run `episync serve` or `episync sync` there, then wait again; a member on demand counts only if it has fetched everything")
 	case len(r.Holders) == 0:
 		a.sayf("There is no other member to wait for.")
 	default:

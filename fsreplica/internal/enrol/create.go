@@ -58,8 +58,23 @@ func Check(h home.Home, opts api.InitOptions) error {
 	if slices.ContainsFunc(strings.Split(filepath.ToSlash(dir), "/"), item.Reserved) {
 		return problem.New(problem.Usage, "choose another directory", "%q is inside a replica's own directory", dir)
 	}
-	_, err := config.Load(h.Config())
-	return err
+	return checkSettings(h, opts)
+}
+
+// checkSettings refuses options that a config already there would overrule: it is never rewritten.
+func checkSettings(h home.Home, opts api.InitOptions) error {
+	settings, err := config.Load(h.Config())
+	if _, missing := os.Stat(h.Config()); err != nil || missing != nil {
+		return err
+	}
+	hint := func(line string) string { return "set `" + line + "` in " + h.Config() + ", or leave the flag out" }
+	switch {
+	case opts.Listen != "" && opts.Listen != settings.Listen:
+		return problem.New(problem.Usage, hint(fmt.Sprintf("listen = %q", opts.Listen)), "%q already has a config, which listens on %q", h.Folder(), settings.Listen)
+	case opts.OnDemand && !settings.OnDemand:
+		return problem.New(problem.Usage, hint("on_demand = true"), "%q already has a config, which stores every file", h.Folder())
+	}
+	return nil
 }
 
 // newDraft keeps the key of a join that was cut short, since the invitation may be spent on it.
@@ -174,8 +189,10 @@ func (d *draft) end() {
 
 // Init makes h the home of the first replica of a new folder.
 func Init(ctx context.Context, h home.Home, opts api.InitOptions, e edges.Edges) (api.Info, error) {
-	if err := Check(h, opts); err != nil {
-		return api.Info{}, err
+	if member, _ := h.Member(); !member.Admitted() {
+		if err := Check(h, opts); err != nil {
+			return api.Info{}, err
+		}
 	}
 	d, err := newDraft(h, opts, e)
 	if err != nil {

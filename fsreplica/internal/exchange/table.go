@@ -24,6 +24,7 @@ func (l *Link) SwapTables(ctx context.Context) error {
 		return l.failure(ctx, err)
 	}
 	usurper := l.learn(answer.Rows)
+	r.Table.Swapped(l.Peer())
 	if len(answer.Beats) > 0 {
 		if err = t.say(&wire.Table{Rows: r.Table.Rows(answer.Beats)}); err == nil {
 			err = t.Receive(&wire.Ack{})
@@ -42,14 +43,19 @@ func (l *Link) answerTable(ctx context.Context, t *talk, beats []wire.Beat) erro
 		return err
 	}
 	answer := r.Table.Answer(l.Peer(), slices.DeleteFunc(beats, l.foreign))
-	if err := t.say(&answer); err != nil || len(answer.Beats) == 0 {
+	if err := t.say(&answer); err != nil {
 		return err
+	}
+	if len(answer.Beats) == 0 {
+		r.Table.Swapped(l.Peer())
+		return nil
 	}
 	var asked wire.Table
 	if err := t.Receive(&asked); err != nil {
 		return err
 	}
 	usurper := l.learn(asked.Rows)
+	r.Table.Swapped(l.Peer())
 	if err := t.say(&wire.Ack{}); err != nil || !usurper {
 		return err
 	}

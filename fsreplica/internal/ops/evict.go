@@ -13,6 +13,7 @@ import (
 	"episync/fsreplica/internal/item"
 	"episync/fsreplica/internal/problem"
 	"episync/fsreplica/internal/tree"
+	"episync/vv"
 	"episync/wire"
 )
 
@@ -49,6 +50,9 @@ func Evict(ctx context.Context, c Call, args []string) (evicted api.Evicted, err
 			return evicted, err
 		}
 	}
+	if len(evicted.Paths) > 0 {
+		each(len(links), func(i int) { _ = links[i].SwapTables(ctx) }) // or else at the next sync
+	}
 	return evicted, nil
 }
 
@@ -82,16 +86,44 @@ func evictable(c Call, tx *catalog.Tx, paths []item.Path) (files []tree.Holder, 
 	return files, kept, nil
 }
 
+// updatesOf returns, for each file, the live updates that wrote its content.
+func updatesOf(c Call, files []tree.Holder) (map[item.Path]vv.Vector, error) {
+	updates := map[item.Path]vv.Vector{}
+	return updates, c.Catalog.View(func(tx *catalog.Tx) error {
+		for _, f := range files {
+			for _, v := range tx.Get(f.Path).View().Versions {
+				if v.Content == f.Record.Content {
+					updates[f.Path] = updates[f.Path].Join(vv.Vector{v.Dot})
+				}
+			}
+		}
+		return nil
+	})
+}
+
 func evictBatchOf(ctx context.Context, c Call, links []*exchange.Link, files []tree.Holder, evicted *api.Evicted) error {
 	var paths []item.Path
 	for _, f := range files {
 		paths = append(paths, f.Path)
 	}
 	defer c.Evicting.Begin(paths)()
+	needed, err := updatesOf(c, files)
+	if err != nil {
+		return err
+	}
 	var proved []tree.Holder
 	for _, link := range links {
 		if len(files) == 0 {
 			break
+		}
+		// A peer that has the same bytes under an older version may overwrite them, and ours would live on
+		// with no content.
+		seen := c.Table.Row(link.Peer()).Seen
+		unseen := func(f tree.Holder) bool { return !seen.Includes(needed[f.Path]) }
+		if slices.ContainsFunc(files, unseen) {
+			if ack, err := link.Refresh(ctx); err == nil {
+				seen = ack.State.DBVV
+			}
 		}
 		challenge, wants := make([]byte, 32), make([]wire.Want, len(files))
 		c.Fill(challenge)
@@ -101,7 +133,7 @@ func evictBatchOf(ctx context.Context, c Call, links []*exchange.Link, files []t
 		proofs, _ := link.Prove(ctx, challenge, wants) // a peer that fails proves nothing
 		var unproved []tree.Holder
 		for i, f := range files {
-			if proofs != nil && len(proofs[i]) > 0 && bytes.Equal(proofs[i], exchange.ProofOf(ctx, c.Tree, files[i:i+1], challenge)) {
+			if proofs != nil && !unseen(f) && len(proofs[i]) > 0 && bytes.Equal(proofs[i], exchange.ProofOf(ctx, c.Tree, files[i:i+1], challenge)) {
 				proved = append(proved, f)
 			} else {
 				unproved = append(unproved, f)
@@ -110,7 +142,7 @@ func evictBatchOf(ctx context.Context, c Call, links []*exchange.Link, files []t
 		files = unproved
 	}
 	for _, f := range files {
-		evicted.Kept = append(evicted.Kept, api.Pending{Path: string(f.Path), Reason: "no peer that was reached has a copy; sync with a full replica first"})
+		evicted.Kept = append(evicted.Kept, api.Pending{Path: string(f.Path), Reason: "no peer that was reached has this version; sync with a full replica first"})
 	}
 	kept, err := c.Installer.Evict(ctx, install.Request{Notify: c.Tell}, proved)
 	if err != nil {

@@ -5,6 +5,7 @@ package timetable
 import (
 	"maps"
 	"slices"
+	"sync"
 
 	"episync/fsreplica/internal/bell"
 	"episync/fsreplica/internal/home"
@@ -27,11 +28,14 @@ type Table struct {
 	self     wire.Key
 	instance wire.Instance
 	file     *home.File[content]
+
+	mu    sync.Mutex
+	swaps map[wire.Key]uint64
 }
 
 // Open opens the table in h.
 func Open(h home.Home, self wire.Key, instance wire.Instance) *Table {
-	return &Table{self: self, instance: instance, file: home.NewFile[content](h, "timetable", false)}
+	return &Table{self: self, instance: instance, swaps: map[wire.Key]uint64{}, file: home.NewFile[content](h, "timetable", false)}
 }
 
 func (t *Table) change(change func(*content)) {
@@ -70,6 +74,21 @@ func (t *Table) Met(peer wire.Key, dbvv vv.Vector) {
 		c.Met[peer] = dbvv
 	})
 	t.Changed.Ring()
+}
+
+// Swapped notes that peer's row is as the peer itself has it now.
+func (t *Table) Swapped(peer wire.Key) {
+	t.mu.Lock()
+	t.swaps[peer]++
+	t.mu.Unlock()
+	t.Changed.Ring()
+}
+
+// Swaps returns how often each peer has vouched for its own row since the table was opened.
+func (t *Table) Swaps() map[wire.Key]uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return maps.Clone(t.swaps)
 }
 
 // Close saves what is left.
