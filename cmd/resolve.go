@@ -64,6 +64,6 @@ func (r resolveReport) print(a *app) {
 	if r.Merged {
 		a.sayf("Settled %s by merging. The next sync tells the others.", a.shown(r.Path))
 	} else {
-		a.sayf("Settled %s, keeping version %s. The next sync tells the others.", a.shown(r.Path), r.Kept)
+		a.sayf("Settled %s, in favour of %s. The next sync tells the others.", a.shown(r.Path), r.Kept)
 	}
 }

@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"context"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -31,7 +32,7 @@ has already spread.`,
 			} else if len(done.Paths) == 0 {
 				return nil, err
 			}
-			return restoreReport{list(done.Paths, newPath), list(done.Pending, newPending)}, err
+			return restoreReport{list(done.Paths, newPath), list(done.Pending, newPending), opts.DeletedSince}, err
 		}),
 	}
 	c.Flags().StringVar(&opts.Version, "version", "", "the `ID` that history shows (default: the latest)")
@@ -42,12 +43,15 @@ has already spread.`,
 type restoreReport struct {
 	Restored []pathField   `json:"restored"`
 	Pending  []pendingPath `json:"pending"`
+	since    time.Duration
 }
 
 func (r restoreReport) print(a *app) {
 	if len(r.Restored) > 0 {
 		a.sayf("Restored %s:", terminal.Count(len(r.Restored), "path"))
 		a.printPaths(r.Restored)
+	} else if len(r.Pending) == 0 && r.since > 0 {
+		a.sayf("Nothing is missing, and nothing was deleted within %s.", terminal.Span(r.since))
 	} else if len(r.Pending) == 0 {
 		a.sayf("Nothing is missing. To undo deletions that have spread, add --deleted-since.")
 	}

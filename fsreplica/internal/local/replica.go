@@ -27,7 +27,7 @@ import (
 )
 
 // ErrStale reports a Replica that is no longer what is on disk. The cure is to open it again.
-var ErrStale = errors.New("the replica must be opened again")
+var ErrStale = errors.New("opening the replica again")
 
 // ErrJoining reports a replica that knows nothing yet of its own files.
 var ErrJoining = problem.New(problem.Failed, "run `episync sync` first", "this replica has not had its first sync since it was joined or rebuilt")
