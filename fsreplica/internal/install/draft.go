@@ -34,28 +34,33 @@ var (
 type draft struct {
 	run     *run
 	version item.Version
-	lane    int
-	dir     *disk.Dir
-	name    string
-	file    *disk.Handle
-	hasher  *tree.Hasher
-	offset  int64
-	written int64 // the end of the last bytes that were written
-	flushed int64
-	err     error
+	// resumable is set if the file is kept by hash, where it outlasts a failure.
+	resumable bool
+	lane      int
+	dir       *disk.Dir
+	name      string
+	file      *disk.Handle
+	hasher    *tree.Hasher
+	offset    int64
+	written   int64 // the end of the last bytes that were written
+	flushed   int64
+	err       error
 }
 
-func (r *run) newDraft(v item.Version, lane int) *draft {
-	return &draft{run: r, version: v, lane: lane, hasher: tree.NewHasher()}
+// resumable reports whether n is staged under its hash. Only one need at a time may use that name.
+func (n *need) resumable() bool { return n.version.Size >= resumableBytes && !n.twin }
+
+func (r *run) newDraft(n *need, lane int) *draft {
+	return &draft{run: r, version: n.version, resumable: n.resumable(), lane: lane, hasher: tree.NewHasher()}
 }
 
 // resumeAt returns how much of a content an earlier download left.
-func (r *run) resumeAt(v item.Version) int64 {
-	if v.Size < resumableBytes {
+func (r *run) resumeAt(n *need) int64 {
+	if !n.resumable() {
 		return 0
 	}
-	stat, _ := r.staging.partial.Stat(v.Hash.String())
-	if stat.Size > v.Size {
+	stat, _ := r.staging.partial.Stat(n.version.Hash.String())
+	if stat.Size > n.version.Size {
 		return 0
 	}
 	return stat.Size
@@ -63,7 +68,7 @@ func (r *run) resumeAt(v item.Version) int64 {
 
 // open readies the file, keeping its first resume bytes.
 func (d *draft) open(resume int64) {
-	if d.version.Size < resumableBytes {
+	if !d.resumable {
 		s := d.run.newSlot(d.lane)
 		d.dir, d.name = s.dir, s.name
 		d.file, d.err = d.dir.Create(d.name, d.version.Mode)
@@ -138,7 +143,7 @@ func (d *draft) seal() (s slot, err error) {
 	if err == nil {
 		s.stat, err = d.run.dress(d.file, v)
 	}
-	if err = cmp.Or(err, d.file.Close()); err == nil && v.Size >= resumableBytes {
+	if err = cmp.Or(err, d.file.Close()); err == nil && d.resumable {
 		moved := d.run.newSlot(d.lane)
 		moved.stat = s.stat
 		s, err = moved, d.dir.Move(d.name, moved.dir, moved.name)
@@ -171,7 +176,7 @@ func (d *draft) abandon() {
 	if d.file == nil {
 		return
 	}
-	if d.file.Close(); d.version.Size < resumableBytes || d.err != nil && d.run.ctx.Err() == nil {
+	if d.file.Close(); !d.resumable || d.err != nil && d.run.ctx.Err() == nil {
 		_ = d.dir.Remove(d.name) // or else it goes with the other leftovers
 	}
 }

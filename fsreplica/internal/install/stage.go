@@ -29,6 +29,7 @@ type need struct {
 	path, owner item.Path
 	version     item.Version
 	replaces    bool
+	twin        bool // an earlier need of the batch has the same content
 	anyStored   bool // there is a history to look in
 	holders     []tree.Holder
 	basis       []tree.Holder // a file that is likely to be similar
@@ -69,7 +70,7 @@ func (r *run) stage(b *batch) error {
 		} else if first[n.version.Hash] == nil || n.version.Size == 0 {
 			first[n.version.Hash], firsts = n, append(firsts, n)
 		} else {
-			twins = append(twins, n)
+			n.twin, twins = true, append(twins, n)
 		}
 	}
 	r.mu.Unlock()
@@ -115,7 +116,7 @@ func (r *run) locally(needs []*need, get func(n *need, lane int, cursor *tree.Cu
 
 func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
 	if n.version.Size == 0 {
-		d := r.newDraft(n.version, lane)
+		d := r.newDraft(n, lane)
 		d.open(0)
 		r.sealed(n, d)
 		return
@@ -158,7 +159,7 @@ func (r *run) takeMoved(n *need) bool {
 // copyIn stages a copy of file, and closes it. If that fails, the source is asked.
 func (r *run) copyIn(n *need, lane int, file *disk.Handle) {
 	defer file.Close()
-	d := r.newDraft(n.version, lane)
+	d := r.newDraft(n, lane)
 	d.open(0)
 	d.copyFrom(r.ctx, file)
 	if slot, err := d.seal(); err == nil {
@@ -199,7 +200,7 @@ func (r *run) download(needs []*need) error {
 	}
 	errs := make([]error, len(groups))
 	parallel.For(len(groups), lanes, func(lane, i int) {
-		if n := groups[i][0]; n.basis == nil || r.resumeAt(n.version) > 0 || !r.receiveDelta(n, lane) {
+		if n := groups[i][0]; n.basis == nil || r.resumeAt(n) > 0 || !r.receiveDelta(n, lane) {
 			errs[i] = r.receive(groups[i], lane)
 		}
 	})
@@ -213,7 +214,7 @@ func (n *need) want(offset int64) wire.Want {
 func (r *run) receive(group []*need, lane int) error {
 	wants := make([]wire.Want, len(group))
 	for i, n := range group {
-		wants[i] = n.want(r.resumeAt(n.version))
+		wants[i] = n.want(r.resumeAt(n))
 	}
 	contents, err := r.Source.Contents(r.ctx, wants)
 	if err != nil {
@@ -222,14 +223,14 @@ func (r *run) receive(group []*need, lane int) error {
 	defer contents.Close()
 	var again []*need
 	for i, n := range group {
-		d := r.newDraft(n.version, lane)
+		d := r.newDraft(n, lane)
 		d.open(wants[i].Offset)
 		if err := contents.Next(d); err != nil {
 			if d.abandon(); !errors.Is(err, ErrMissing) {
 				return err
 			}
 			n.reason = ErrMissing.Error()
-		} else if r.sealed(n, d); n.reason == errWrongHash.Error() && wants[i].Offset > 0 && r.resumeAt(n.version) == 0 {
+		} else if r.sealed(n, d); n.reason == errWrongHash.Error() && wants[i].Offset > 0 && r.resumeAt(n) == 0 {
 			// A power cut can have torn the part that was kept.
 			n.reason, again = "", append(again, n)
 		}
@@ -249,7 +250,7 @@ func (r *run) receiveDelta(n *need, lane int) bool {
 		return false
 	}
 	defer basis.Close()
-	d := r.newDraft(n.version, lane)
+	d := r.newDraft(n, lane)
 	d.open(0)
 	if err := r.Source.Delta(r.ctx, n.want(0), basis, stat.Size, d); err != nil {
 		d.abandon()
