@@ -143,6 +143,9 @@ func (p *planner) guardsIgnored(row catalog.Row) bool {
 }
 
 func (p *planner) add(s step, retry bool) {
+	if s.removes() && s.old.Held && p.tx.Get(s.owner).Record.Held {
+		return // it may come back, with its disk; without its record it would then be new
+	}
 	reason := p.obstacle(s, retry)
 	if reason == "" && !s.removes() {
 		reason = p.directory(s.path.Dir())
