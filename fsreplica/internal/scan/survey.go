@@ -23,6 +23,8 @@ type job struct {
 	troubled bool
 	// waiting is set under an ignore file that has yet to be installed.
 	waiting bool
+	// remounted is set below a mount that has come or gone, where the commit marks every record Gone.
+	remounted bool
 
 	listed      bool
 	names       []string
@@ -148,7 +150,7 @@ func (r *run) inspect(j *job, tx *catalog.Tx) {
 func (j *job) split() {
 	for start := pieceNames; start < len(j.names); start += pieceNames {
 		end := min(start+pieceNames, len(j.names))
-		piece := &job{path: j.path, rules: j.rules, waiting: j.waiting, listed: true, names: j.names[start:end], from: j.names[start]}
+		piece := &job{path: j.path, rules: j.rules, waiting: j.waiting, remounted: j.remounted, listed: true, names: j.names[start:end], from: j.names[start]}
 		if end < len(j.names) {
 			piece.until = j.names[end]
 		}
@@ -161,6 +163,7 @@ func (j *job) split() {
 
 // compare decides what one entry needs. listed is false if the entry is known to be absent.
 func (r *run) compare(j *job, row catalog.Row, listed bool) {
+	row.Record.Gone = row.Record.Gone || j.remounted && row.Record.Exists()
 	path, record := row.Path, row.Record
 	if item.Reserved(path.Name()) {
 		return
@@ -235,8 +238,9 @@ func (r *run) compareDirectory(j *job, row catalog.Row, stat disk.Stat) {
 		return
 	}
 	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: row.Trouble != ""}
+	child.remounted = j.remounted || record.Kind == item.Directory && record.Mount != mounted
 	// A watcher would never report the rest of a directory that is new to it.
-	if r.Watcher == nil || j.only != nil && r.Watcher.Watched(string(row.Path)) && record.Present() {
+	if !child.remounted && (r.Watcher == nil || j.only != nil && r.Watcher.Watched(string(row.Path)) && record.Present()) {
 		child.only = j.only[row.Path.Name()]
 	}
 	if !r.Tree.Unchanged(record, stat) || record.Gone || record.Mount != mounted || row.Special {
