@@ -162,6 +162,10 @@ func (r *run) adjust(dir *disk.Dir, s step, before disk.Stat) (effect, error) {
 			return effect{}, err
 		}
 		record.Stat.Mode, record.Racy = mode, s.new.Kind == item.File
+		// Our own change of the ctime must not make a scan take unnoticed rot for an edit.
+		if stat, err := dir.Stat(s.path.Name()); err == nil && record.Racy && !s.old.Racy && r.Tree.SameFile(stat, before) {
+			record.Stat.CTime, record.Racy = stat.CTime, r.fresh(stat)
+		}
 	}
 	return effect{recorded: true, record: record, linked: before.Linked && mode != before.Mode}, nil
 }
