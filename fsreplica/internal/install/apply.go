@@ -106,16 +106,19 @@ func (r *run) carryOut(steps []step, effects []effect) error {
 	for _, i := range dirs {
 		effects[i].record.Stat.Mode = r.closeDirectory(cursor, steps[i])
 	}
-	if err := r.flush(steps); err != nil {
+	if err := r.flush(steps, effects); err != nil {
 		return err
 	}
 	return r.Trace("install: flushed")
 }
 
 // flush makes the steps durable. A mode belongs to the entry itself, not to its directory.
-func (in *Installer) flush(steps []step) error {
+func (in *Installer) flush(steps []step, effects []effect) error {
 	var files, dirs []string
-	for _, s := range steps {
+	for i, s := range steps {
+		if e := effects[i]; e.past.Kind == item.File && !e.firstStored {
+			files = append(files, store.Path+"/"+e.past.Hash.String()) // a base is stored without a flush
+		}
 		if dirs = append(dirs, string(s.path.Dir())); s.old.Kind == item.File {
 			dirs = append(dirs, store.Path)
 		}

@@ -64,7 +64,7 @@ func (r *run) shelve(b *batch) error {
 			if n.slot.name == "" {
 				continue
 			}
-			if _, err := r.Tree.Store.Take(n.slot.dir, n.slot.name, n.version.Hash); err != nil {
+			if err := r.Tree.Store.Place(n.slot.dir, n.slot.name, n.version.Hash); err != nil {
 				return err
 			}
 			n.used = true

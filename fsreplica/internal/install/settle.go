@@ -34,10 +34,16 @@ func (in *Installer) Settle() error {
 			return fmt.Errorf("settle the interrupted install of %q: %w", s.path, err)
 		}
 	}
-	if err := in.flush(steps); err != nil {
+	if err := in.flush(steps, effects); err != nil {
 		return err
 	}
 	return in.Tree.Catalog.Update(func(tx *catalog.Tx) error {
+		for i, s := range steps {
+			// An obsolete entry may still be on a disk that is away. Without its record it would be new.
+			if e := &effects[i]; e.recorded && !e.record.Exists() && !s.discard && !tx.Get(s.owner).View().Holds(s.old.Content) {
+				e.recorded = !unmounted(tx, cursor, s.path)
+			}
+		}
 		in.commit(tx, steps, effects)
 		for _, s := range steps {
 			if !s.discard {
@@ -46,6 +52,23 @@ func (in *Installer) Settle() error {
 		}
 		return nil
 	})
+}
+
+// unmounted reports whether path is below a recorded mount point that has nothing mounted on it.
+func unmounted(tx *catalog.Tx, cursor *tree.Cursor, path item.Path) bool {
+	for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
+		if !tx.Get(dir).Record.Mount {
+			continue
+		}
+		parent, err := cursor.Parent(dir)
+		if err != nil {
+			return true
+		}
+		outer, _ := parent.Self()
+		inner, _ := parent.Stat(dir.Name())
+		return inner.Kind != disk.Directory || inner.Device == outer.Device && !parent.IsMountPoint(dir.Name())
+	}
+	return false
 }
 
 // settleStep empties a step's slots and says what is now at its path. After a crash nothing is
@@ -114,7 +137,8 @@ func look(dir *disk.Dir, name string) (tree.Sight, error) {
 }
 
 // emptySlot deals with what is in a slot: the unused new entry, the displaced old one, or something
-// that the user put at the path at the last moment. That goes back.
+// that the user put at the path at the last moment. That goes back, as does an old entry that the
+// store cannot take.
 func (in *Installer) emptySlot(dir *disk.Dir, s step, from *disk.Dir, name string, e *effect) error {
 	stat, err := from.Stat(name)
 	if badName(err) || err == nil && stat.Kind == disk.Absent {
@@ -124,19 +148,24 @@ func (in *Installer) emptySlot(dir *disk.Dir, s step, from *disk.Dir, name strin
 	}
 	sight, err := look(from, name)
 	switch {
-	case !s.old.Present() || err == nil && sight.Content == s.new.Content:
+	case !s.old.Present() || err == nil && sight.Content == s.new.Content && sight.Kind != item.Directory:
 		return from.Remove(name)
 	case err == nil && sight.Content == s.old.Content:
 		s.old.Damaged = false
-		e.past, _, err = in.keep(from, name, s, stat)
-		return err
+		if past, _, err := in.keep(from, name, s, stat); err == nil {
+			e.past = past
+			return nil
+		}
 	}
 	if dir != nil {
+		if s.new.Kind == item.Directory {
+			_ = dir.RemoveDir(s.path.Name()) // unless it has been filled since
+		}
 		err := from.Move(name, dir, s.path.Name())
 		if err == nil {
 			return nil
 		}
-		if now, lookErr := look(dir, s.path.Name()); errors.Is(err, fs.ErrExist) && lookErr == nil && now.Content == s.new.Content {
+		if now, lookErr := look(dir, s.path.Name()); errors.Is(err, fs.ErrExist) && lookErr == nil && now.Content == s.new.Content && now.Kind != item.Directory {
 			if from.Swap(name, dir, s.path.Name()) != nil {
 				return from.Replace(name, dir, s.path.Name())
 			}

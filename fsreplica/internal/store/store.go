@@ -3,9 +3,11 @@ package store
 
 import (
 	"errors"
-	"io/fs"
+	"io"
 	"strconv"
 	"sync/atomic"
+
+	"github.com/zeebo/blake3"
 
 	"episync/fsreplica/internal/disk"
 	"episync/fsreplica/internal/item"
@@ -34,21 +36,38 @@ func (s *Store) Open(hash item.Hash) (*disk.Handle, disk.Stat, error) {
 }
 
 // Take moves a file in, and reports whether it is the first under its hash. One that could still be
-// written under another name is copied if there is room.
+// written under another name is copied if there is room. A sound equal stays in its place, since a
+// displaced file may have rotted, or be open for writing; the caller flushes that one.
 func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, err error) {
+	if first = !s.Has(hash); !first && s.sound(hash) {
+		return false, from.Remove(name)
+	}
 	if stat, err := from.Stat(name); err == nil && stat.Linked {
-		if first = !s.Has(hash); s.copyIn(from, name, hash) == nil {
+		if s.copyIn(from, name, hash) == nil {
 			return first, nil
 		}
 	}
-	err = from.Move(name, s.Dir, hash.String())
-	switch {
-	case errors.Is(err, fs.ErrExist):
-		return false, s.renew(from, name, hash)
-	case !errors.Is(err, disk.ErrCrossDevice):
-		return err == nil, err
+	if err = s.Place(from, name, hash); errors.Is(err, disk.ErrCrossDevice) {
+		return false, s.copyIn(from, name, hash)
 	}
-	return false, s.copyIn(from, name, hash)
+	return first && err == nil, err
+}
+
+// Place moves a file in from the store's own disk, over whatever has its hash.
+func (s *Store) Place(from *disk.Dir, name string, hash item.Hash) error {
+	if err := from.Replace(name, s.Dir, hash.String()); err != nil {
+		return err
+	}
+	// Between two hard links to one file, a rename succeeds and does nothing.
+	left, err := from.Stat(name)
+	if err != nil || left.Kind != disk.File {
+		return err
+	}
+	stored, err := s.Dir.Stat(hash.String())
+	if err != nil || stored != left {
+		return err
+	}
+	return from.Remove(name)
 }
 
 // copyIn makes a file durable here before it goes from where it was.
@@ -64,21 +83,16 @@ func (s *Store) copyIn(from *disk.Dir, name string, hash item.Hash) error {
 	return from.Remove(name)
 }
 
-// renew moves a file in over its equal, as the newer of two has had less time to rot.
-func (s *Store) renew(from *disk.Dir, name string, hash item.Hash) error {
-	if err := from.Replace(name, s.Dir, hash.String()); err != nil {
-		return err
+// sound reports whether the file stored under hash has that content.
+func (s *Store) sound(hash item.Hash) bool {
+	file, stat, err := s.Open(hash)
+	if err != nil {
+		return false
 	}
-	// Between two hard links to one file, a rename succeeds and does nothing.
-	left, err := from.Stat(name)
-	if err != nil || left.Kind != disk.File {
-		return err
-	}
-	stored, err := s.Dir.Stat(hash.String())
-	if err != nil || stored != left {
-		return err
-	}
-	return from.Remove(name)
+	defer file.Close()
+	hasher := blake3.New()
+	_, err = io.CopyBuffer(hasher, io.NewSectionReader(file, 0, stat.Size), make([]byte, min(stat.Size+1, 128<<10)))
+	return err == nil && item.Hash(hasher.Sum(nil)) == hash
 }
 
 // Put stores data. Unless it is to be durable, a power cut may leave it torn.

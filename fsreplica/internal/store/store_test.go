@@ -74,3 +74,17 @@ func TestTakeRemovesEveryEqualFromTheTree(t *testing.T) {
 	}
 	wantEmpty(t, from)
 }
+
+func TestTakeKeepsWhicheverEqualIsSound(t *testing.T) {
+	for _, order := range [][]string{{"text", "rot!"}, {"rot!", "text"}} {
+		s, tree := newStore(t), t.TempDir()
+		from := openDir(t, tree)
+		for _, text := range order {
+			must(t, os.WriteFile(filepath.Join(tree, "f"), []byte(text), 0o600))
+			_, err := s.Take(from, "f", hash("text"))
+			must(t, err)
+		}
+		wantStored(t, s, "text")
+		wantEmpty(t, from)
+	}
+}

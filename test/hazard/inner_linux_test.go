@@ -1,0 +1,118 @@
+package hazard
+
+import (
+	"errors"
+	"os"
+	"sync"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"episync/fsreplica"
+	"episync/test/internal/rig"
+)
+
+// The store is on the root's disk, which has no room for a file from a larger disk inside the folder.
+func TestNoRoomForADisplacedFile(t *testing.T) {
+	changes := map[string]func(a *rig.Replica){
+		"deleted":     func(a *rig.Replica) { a.Remove("m/big") },
+		"replaced":    func(a *rig.Replica) { a.Write("m/big", "small") },
+		"a directory": func(a *rig.Replica) { a.Remove("m/big"); rig.Check(a.T, os.Mkdir(a.Path("m/big"), 0o755)) },
+	}
+	cases(t, changes, func(t *testing.T, change func(*rig.Replica)) {
+		if !rig.Inside(t, rig.Mounts) {
+			return
+		}
+		a, b, big := rig.New(t, "a").Init(), rig.New(t, "b"), noise(1, 3<<20)
+		mountTmpfs(t, b.Dir, "2m")
+		mountTmpfs(t, b.Path("m"), "8m")
+		b.Join(a.Dir).Write("m/big", big)
+		settle(b, a)
+		change(a)
+		a.Write("other", "other")
+		b.Exits(3, "sync").Says("m/big", "no space left")
+		b.Want("m/big", big)
+		b.Want("other", "other")
+		want := a.Tree()
+		resizeTmpfs(t, b.Dir, "16m")
+		settle(b, a)
+		a.WantTree(want)
+	})
+}
+
+// bind mounts a directory at r's m, until unbind is called.
+func bind(r *rig.Replica, dir string) (unbind func()) {
+	rig.Check(r.T, os.MkdirAll(r.Path("m"), 0o755))
+	rig.Check(r.T, unix.Mount(dir, r.Path("m"), "", unix.MS_BIND, ""))
+	r.T.Cleanup(func() { unix.Unmount(r.Path("m"), unix.MNT_DETACH) })
+	return sync.OnceFunc(func() { rig.Check(r.T, unix.Unmount(r.Path("m"), unix.MNT_DETACH)) })
+}
+
+// After a power cut the replica is opened before the disk inside it is mounted again.
+func TestCrashAndThenALateMount(t *testing.T) {
+	cases(t, map[string]string{"before the steps": "install: intended", "after them": "install: flushed"}, func(t *testing.T, fatal string) {
+		if !rig.Inside(t, rig.Mounts) {
+			return
+		}
+		a, b := pair(t, nil)
+		disk := rig.New(t, "disk").Dir
+		unbind := bind(b, disk)
+		fill(b, files{"m/deleted": "deleted", "m/sub/deleted": "too", "m/edited": "old"})
+		settle(b, a)
+		a.Remove("m/deleted", "m/sub/deleted")
+		a.Write("m/edited", "new")
+		want := a.Tree()
+		replica, err := fsreplica.Open(b.Dir, fsreplica.Options{Trace: func(step string) error {
+			if step == fatal {
+				unbind()
+				return errors.New("crash")
+			}
+			return nil
+		}})
+		rig.Check(t, err)
+		if _, err := replica.Sync(t.Context(), fsreplica.SyncOptions{PullOnly: true}); err == nil {
+			t.Fatal("the sync did not crash")
+		}
+		bind(b, disk)
+		settle(b, a)
+		a.WantTree(want)
+		wantConflicts(a, 0)
+	})
+}
+
+// Files that a new mount shows just as they were are not missing.
+func TestMountOfTheSameFiles(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, files{"m/f": "f", "m/sub/g": "g"})
+	a.Sync()
+	want := a.Tree()
+	bind(a, a.Path("m"))
+	a.Sync()
+	settle(a, b)
+	b.WantTree(want)
+}
+
+func TestDeletedWhileItsDiskIsAway(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, nil)
+	disk := rig.New(t, "disk").Dir
+	unbind := bind(b, disk)
+	fill(b, files{"m/deleted": "deleted", "m/sub/deleted": "too", "m/disputed": "by b"})
+	a.Write("m/disputed", "by a")
+	touch(b, "m/disputed", time.Unix(1e9, 0))
+	b.Try("sync")
+	wantVersions(b, "m/disputed", "by a", "by b")
+	unbind()
+	a.Remove("m/deleted", "m/sub")
+	a.Run("resolve", "m/disputed", "--keep", "a")
+	want := a.Tree()
+	b.Exits(3, "sync").Says("held")
+	bind(b, disk)
+	settle(b, a)
+	a.WantTree(want)
+}
