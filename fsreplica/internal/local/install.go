@@ -58,7 +58,8 @@ func (r *Replica) Install(ctx context.Context, req install.Request) (done Instal
 }
 
 // ExpectInstall counts as an install until done is called. It spans a pull and the install that
-// follows, so that what the pull makes pending is not first tried without its source.
+// follows, so that what the pull makes pending is not first tried without its source. History is not
+// pruned meanwhile.
 func (r *Replica) ExpectInstall() (done func()) {
 	r.installing.Add(1)
 	return sync.OnceFunc(func() {

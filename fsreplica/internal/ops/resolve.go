@@ -21,6 +21,7 @@ const hintChoices = "`episync conflicts` shows the choices"
 
 // Resolve settles a conflict with a new update that replaces its versions.
 func Resolve(ctx context.Context, c Call, opts api.ResolveOptions) (None, error) {
+	defer c.ExpectInstall()() // nothing pins what is procured until it is live
 	path, err := conflictAt(ctx, c, opts.Path)
 	if err != nil {
 		return false, err

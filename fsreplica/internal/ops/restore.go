@@ -64,6 +64,7 @@ func versionOf(p catalog.Past) item.Version {
 
 // Restore puts files back: those that are missing here, and as new updates, earlier versions.
 func Restore(ctx context.Context, c Call, opts api.RestoreOptions) (restored api.Restored, err error) {
+	defer c.ExpectInstall()() // nothing pins what is procured until it is live
 	paths, err := c.paths(opts.Paths)
 	if err = cmp.Or(err, c.Joined()); err != nil {
 		return restored, err
