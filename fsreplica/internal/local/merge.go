@@ -21,6 +21,16 @@ type Merge struct {
 	Inputs []item.Version // the one that has the name first
 }
 
+// mode is that of an input whose update left the text alone, and so was a chmod; else the first one's.
+func (m Merge) mode() uint16 {
+	for _, input := range m.Inputs[1:] {
+		if base, found := item.Base(m.Inputs[0], input); found && base == input.Hash {
+			return input.Mode
+		}
+	}
+	return m.Inputs[0].Mode
+}
+
 // MergeTexts merges into ours as many of the others as it can. It fails if there is none.
 func (r *Replica) MergeTexts(tx *catalog.Tx, path item.Path, ours item.Version, others []item.Version) (merge Merge, err error) {
 	merge = Merge{Path: path, Inputs: []item.Version{ours}}
@@ -73,7 +83,7 @@ func (r *Replica) Commit(tx *catalog.Tx, merge Merge) error {
 		return err
 	}
 	now, author := r.Now().UnixNano(), r.Author()
-	v := item.Version{Content: item.Content{Kind: item.File, Hash: item.HashOf(merge.Text)}, Size: int64(len(merge.Text)), Mode: merge.Inputs[0].Mode, MTime: now}
+	v := item.Version{Content: item.Content{Kind: item.File, Hash: item.HashOf(merge.Text)}, Size: int64(len(merge.Text)), Mode: merge.mode(), MTime: now}
 	tx.Edit(merge.Path, func(row *catalog.Row) {
 		author.Issue(tx, row, author.Draft(v), func(old item.Version) bool {
 			return slices.ContainsFunc(merge.Inputs, func(input item.Version) bool { return input.Content == old.Content })
