@@ -104,7 +104,11 @@ func (r *Replica) restock() error {
 				rows, after = append(rows, row), catalog.Key(row.Path)
 			}
 			for _, row := range rows {
-				if tx.Recheck(row.Path); row.Record.Present() {
+				// What is not to be stored here must not be listed as pending.
+				if row.Record.Exists() || tx.IsPending(row.Path) || r.Tree.Settings().Keeps(row.Path, row.View().Has(item.Directory)) {
+					tx.Recheck(row.Path)
+				}
+				if row.Record.Present() {
 					r.Tree.KeepBase(tx, row.Path, row.Record, r.Now())
 				}
 			}
