@@ -52,7 +52,11 @@ type joinReport struct {
 }
 
 func (r joinReport) print(a *app) {
-	a.sayf("%s joined the folder, as %s.", r.Dir, r.Name)
+	if r.failure == nil {
+		a.sayf("%s joined the folder, as %s.", r.Dir, r.Name)
+	} else {
+		a.sayf("%s is a replica, named %s, but its sync did not finish.", r.Dir, r.Name)
+	}
 	r.syncReport.print(a)
 	if len(r.Retired) > 0 {
 		a.sayf("Moved to history, since the other members had deleted them: %s", terminal.Count(len(r.Retired), "file"))
