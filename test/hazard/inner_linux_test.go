@@ -116,3 +116,23 @@ func TestDeletedWhileItsDiskIsAway(t *testing.T) {
 	settle(b, a)
 	a.WantTree(want)
 }
+
+// Were the edit installed under the mount point, the old file would come back as an edit of it.
+func TestEditedWhileItsDiskIsAway(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, nil)
+	disk := rig.New(t, "disk").Dir
+	unbind := bind(b, disk)
+	b.Write("m/f", "old")
+	settle(b, a)
+	unbind()
+	b.Write("m/stray", "keeps the mount point from being bare")
+	a.Write("m/f", "edited")
+	b.Try("sync")
+	bind(b, disk)
+	b.Try("sync")
+	wantVersions(a, "m/f", "edited")
+	wantVersions(b, "m/f", "edited")
+}

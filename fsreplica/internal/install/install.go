@@ -161,7 +161,7 @@ func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool, yield fun
 
 // Passing reports whether a reason is one that another source, or a moment, may cure.
 func Passing(reason string) bool {
-	return slices.Contains([]string{ErrMissing.Error(), errChanged.Error(), errWrongHash.Error(), reasonParentHeld}, reason)
+	return slices.Contains([]string{ErrMissing.Error(), errChanged.Error(), errWrongHash.Error(), reasonHeld, reasonParentHeld}, reason)
 }
 
 // survey returns the passes that have work, and tells the meter how much there is.

@@ -10,6 +10,7 @@ import (
 )
 
 const (
+	reasonHeld       = "it was removed here, and that deletion is held"
 	reasonParentHeld = "its directory was removed here, and that deletion is held"
 	reasonNameInUse  = "the name of its conflict copy is in use"
 )
@@ -143,10 +144,14 @@ func (p *planner) guardsIgnored(row catalog.Row) bool {
 }
 
 func (p *planner) add(s step, retry bool) {
-	if s.removes() && s.old.Held && p.tx.Get(s.owner).Record.Held {
-		return // it may come back, with its disk; without its record it would then be new
-	}
 	reason := p.obstacle(s, retry)
+	// A held entry may come back, with its disk. Only its record then shows that it is no edit.
+	if s.old.Held && p.tx.Get(s.owner).Record.Held {
+		if s.removes() {
+			return
+		}
+		reason = reasonHeld
+	}
 	if reason == "" && !s.removes() {
 		reason = p.directory(s.path.Dir())
 	}
