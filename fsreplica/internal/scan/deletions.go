@@ -154,15 +154,36 @@ func hold(gone []missing, braking, confirm bool) {
 func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
 	cursor := s.Tree.Cursor()
 	defer cursor.Close()
+	listings := map[item.Path][]string{}
 	return slices.DeleteFunc(gone, func(g missing) bool {
-		// Where names fold, another spelling would answer.
-		if g.held || s.Tree.TraitsAt(g.path.Dir()).Folds {
+		if g.held {
 			return false
 		}
 		stat, err := cursor.Stat(g.path)
+		if s.Tree.TraitsAt(g.path.Dir()).Folds && (err != nil || stat.Kind != disk.Absent && !s.spelled(g.path, listings)) {
+			return false
+		}
 		bareMountPoint := confirm && g.was && g.content.Kind == item.Directory && stat.Kind == disk.Directory
 		return err != nil || tree.KindOf(stat) != 0 && !bareMountPoint
 	})
+}
+
+// spelled reports whether path exists in just that spelling: where names fold, another would answer.
+func (s *Scanner) spelled(path item.Path, listings map[item.Path][]string) bool {
+	for ; path != item.Root; path = path.Dir() {
+		names, listed := listings[path.Dir()]
+		if !listed {
+			if dir, err := s.Tree.Root.Walk(string(path.Dir())); err == nil {
+				names, _ = dir.Names()
+				dir.Close()
+			}
+			listings[path.Dir()] = names
+		}
+		if _, found := slices.BinarySearch(names, path.Name()); !found {
+			return false
+		}
+	}
+	return true
 }
 
 // carryMode gives a moved file the mode that it had, where the disk could not bring that along.
