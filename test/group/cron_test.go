@@ -32,7 +32,9 @@ func syncAtOnce(t *testing.T, each int, replicas ...*rig.Replica) {
 	var runs []*rig.Process
 	for i := range each {
 		for _, r := range replicas {
-			r.Write(fmt.Sprint(r.Name, i), noise(byte(i), 100_000))
+			// It appears whole: a sync would rightly report a file that is still being written.
+			r.Write("../draft", noise(byte(i), 100_000))
+			r.Rename("../draft", fmt.Sprint(r.Name, i))
 			runs = append(runs, r.Start("sync", "-q"))
 		}
 	}

@@ -20,6 +20,13 @@ var (
 	failures  = flag.Int("failures", 1, "stop after this many histories have failed")
 )
 
+func TestMain(m *testing.M) {
+	flag.Parse()
+	// To cache the result, go test would look again at each of the million files that were opened.
+	flag.Set("test.testlogfile", "")
+	m.Run()
+}
+
 func TestHistories(t *testing.T) {
 	if *seed != 0 {
 		w, err := simulate(*seed, randomHistory)

@@ -188,7 +188,8 @@ func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
 	if req.Thorough {
 		ack.Files, err = l.installPushed(ctx, pulled, true)
 		done()
-		return l.acknowledge(ctx, t, ack, local.LeftBehind, cmp.Or(err, r.Tidy(ctx)))
+		err = cmp.Or(err, r.Tidy(ctx))
+		return l.acknowledge(ctx, t, ack, r.Undone(), err)
 	}
 	// Whether or not the answer arrives, what was merged must be installed.
 	err = l.acknowledge(ctx, t, ack, nil, nil)

@@ -63,6 +63,7 @@ func (r *Replica) Install(ctx context.Context, req install.Request) (done Instal
 func (r *Replica) ExpectInstall() (done func()) {
 	r.installing.Add(1)
 	return sync.OnceFunc(func() {
+		r.installed.Add(1)
 		r.installing.Add(-1)
 		r.Moved.Ring()
 	})

@@ -46,6 +46,22 @@ func LeftBehind(tx *catalog.Tx) iter.Seq[catalog.Pending] {
 	}
 }
 
+// Undone returns LeftBehind without the paths that an install under way has yet to come to. It is
+// called before the transaction begins, since that install may end while the snapshot is read.
+func (r *Replica) Undone() func(*catalog.Tx) iter.Seq[catalog.Pending] {
+	ended := r.installed.Load()
+	return func(tx *catalog.Tx) iter.Seq[catalog.Pending] {
+		busy := r.Installing() || r.installed.Load() != ended
+		return func(yield func(catalog.Pending) bool) {
+			for p := range LeftBehind(tx) {
+				if (!busy || p.Reason != ReasonUntried) && !yield(p) {
+					return
+				}
+			}
+		}
+	}
+}
+
 func lacks(row catalog.Row) bool {
 	ranked := row.View().Ranked()
 	if len(ranked) == 0 {

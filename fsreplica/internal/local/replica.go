@@ -53,6 +53,7 @@ type Replica struct {
 	stale      context.Context
 	spoil      context.CancelCauseFunc
 	installing atomic.Int32
+	installed  atomic.Uint64 // counts the installs that have ended
 
 	turn     chan struct{} // guards the rest
 	anchors  []anchor

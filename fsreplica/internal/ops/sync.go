@@ -183,9 +183,10 @@ func markNew(told home.Told, topic home.Topic, list []api.Pending) {
 // conclude adds what is left undone here, and with tell, which of it has not been reported before.
 func conclude(c Call, result *api.SyncResult, tell bool) error {
 	var conflicts []api.Conflict
+	undone := c.Undone()
 	err := c.Catalog.View(func(tx *catalog.Tx) error {
 		conflicts, result.HeldDeletes = ListConflicts(tx), int(tx.Meta().Counts.Held)
-		for p := range local.LeftBehind(tx) {
+		for p := range undone(tx) {
 			result.Pending = append(result.Pending, pending(p))
 		}
 		return nil
