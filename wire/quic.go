@@ -62,7 +62,7 @@ func openTransport(local *net.UDPAddr) (*quic.Transport, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &quic.Transport{Conn: socket}, nil
+	return &quic.Transport{Conn: offload(socket)}, nil
 }
 
 // closeTransport tells no peer, so close the connections first.

@@ -14,7 +14,7 @@ import (
 
 var listenerID, diallerID = testIdentity(1), testIdentity(2)
 
-func listenLoopback(t *testing.T) Listener {
+func listenLoopback(t testing.TB) Listener {
 	t.Helper()
 	l, err := QUIC().Listen("127.0.0.1:0", listenerID)
 	check(t, err)
@@ -22,7 +22,7 @@ func listenLoopback(t *testing.T) Listener {
 	return l
 }
 
-func connectTo(t *testing.T, l Listener, want Key) (dialled, accepted Conn) {
+func connectTo(t testing.TB, l Listener, want Key) (dialled, accepted Conn) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel() // which must not end the connection
@@ -34,7 +34,7 @@ func connectTo(t *testing.T, l Listener, want Key) (dialled, accepted Conn) {
 	return dialled, accepted
 }
 
-func openStream(t *testing.T, from, to Conn) (opened, accepted Stream) {
+func openStream(t testing.TB, from, to Conn) (opened, accepted Stream) {
 	t.Helper()
 	opened, err := from.Open(t.Context())
 	check(t, err)
@@ -45,6 +45,27 @@ func openStream(t *testing.T, from, to Conn) (opened, accepted Stream) {
 	_, err = io.ReadFull(accepted, make([]byte, 1))
 	check(t, err)
 	return opened, accepted
+}
+
+// BenchmarkBareStream sends 1 GiB with no disk and no hashing, which no sync can beat.
+func BenchmarkBareStream(b *testing.B) {
+	const total = 1 << 30
+	dialled, accepted := connectTo(b, listenLoopback(b), Key{})
+	out, in := openStream(b, dialled, accepted)
+	go func() {
+		block := make([]byte, blockBytes)
+		for err := error(nil); err == nil; {
+			_, err = out.Write(block)
+		}
+	}()
+	block := make([]byte, 256<<10)
+	b.SetBytes(total)
+	for b.Loop() {
+		for range total / len(block) {
+			_, err := io.ReadFull(in, block)
+			check(b, err)
+		}
+	}
 }
 
 func TestBothKeysAreProved(t *testing.T) {
