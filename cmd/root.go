@@ -32,6 +32,7 @@ type app struct {
 
 // Main runs the command that args give, and returns the process's exit code.
 func Main(args []string) int {
+	paceCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	// The first signal asks for a clean stop; a second one kills.

@@ -13,7 +13,7 @@ import (
 const (
 	restInterval = 5 * time.Second
 	// Work is measured by what it allocates. A spell of it is over when an interval takes little.
-	spellBytes = 32 << 20
+	spellBytes = 16 << 20
 	quietBytes = 1 << 20
 )
 
