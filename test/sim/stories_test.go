@@ -178,3 +178,27 @@ func TestNewFileAfterACrashInAnEvictionReplacesNothing(t *testing.T) {
 		}
 	})
 }
+
+func TestRemovingAFileThatACrashedInstallWasToDisplace(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		b := w.join(a, false)
+		w.write(b, "f", "loser")
+		w.wait(time.Hour)
+		w.write(a, "f", "winner")
+		w.sync(b, pull, a, fault{victim: b, steps: 4, whenDown: func() { w.remove(b, "f") }})
+		if w.counts["crashes at install: intended"] != 1 {
+			w.failf(unexpected, "the crash came at another step: %v", w.counts)
+		}
+	})
+}
+
+func TestADirectoryMadeForAFetchShowsItsConflict(t *testing.T) {
+	tell(t, func(w *world, a *machine) {
+		b, c := w.join(a, false), w.join(a, true)
+		w.write(a, "d", "a file")
+		w.write(b, "d/f", "in a directory")
+		w.sync(a, pull, b, fault{})
+		w.sync(c, pull, a, fault{})
+		w.fetch(c, "d/f", a, fault{})
+	})
+}

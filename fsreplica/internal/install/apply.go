@@ -158,7 +158,8 @@ func (in *Installer) commit(tx *catalog.Tx, steps []step, effects []effect) {
 		if s.old.Of != "" && s.path.Sibling(s.old.Of) != s.owner {
 			tx.Recheck(s.path.Sibling(s.old.Of))
 		}
-		if s.new.Kind == item.Directory && s.old.Exists() && s.old.Kind != item.Directory {
+		// A directory that was made for its entries may have conflict copies to show.
+		if s.new.Kind == item.Directory && s.old.Kind != item.Directory && (s.old.Exists() || tx.Get(s.path).View().Lives()) {
 			tx.Recheck(s.path)
 		}
 		in.Tree.KeepBase(tx, s.path, e.record, in.Now())

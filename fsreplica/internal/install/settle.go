@@ -104,7 +104,9 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 	displaced := e.past.Kind != 0 || crashed
 	switch {
 	case sight.Stat.Kind == disk.Absent:
-		e.recorded = displaced && !s.inPlace() || s.old.Kind == item.Directory && !s.inPlace()
+		// A file that is neither in its slot nor in the store was removed by the user.
+		removed := s.old.Present() && s.old.Kind == item.File && !s.old.Damaged && len(e.salvaged) == 0 && !in.putAway(s, e)
+		e.recorded = !s.inPlace() && (displaced && !removed || s.old.Kind == item.Directory)
 	case crashed && sight.Content != s.old.Content && sight.Content != s.new.Content && in.putAway(s, e):
 		// The user wrote this since, perhaps over the new entry. As an edit of the old one it would
 		// replace a version that has only moved to a conflict copy.
