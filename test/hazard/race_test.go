@@ -189,3 +189,24 @@ func TestGrowingWhileRead(t *testing.T) {
 	}
 	settle(b, a)
 }
+
+func TestWriteToAFileThatIsInHistory(t *testing.T) {
+	cases(t, map[string][]string{"alone": {"theirs"}, "with an equal in the store": {"between", "old", "theirs"}}, func(t *testing.T, edits []string) {
+		a, b := pair(t, files{"f": "old"})
+		var file *os.File
+		for _, text := range edits {
+			if text == "theirs" {
+				var err error
+				file, err = os.OpenFile(b.Path("f"), os.O_WRONLY|os.O_APPEND, 0)
+				rig.Check(t, err)
+				defer file.Close()
+			}
+			a.Write("f", text)
+			settle(b, a)
+		}
+		_, err := file.WriteString(" and more")
+		rig.Check(t, err)
+		b.Run("restore", "f")
+		b.Want("f", "old and more")
+	})
+}

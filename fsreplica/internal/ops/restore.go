@@ -16,12 +16,15 @@ import (
 )
 
 // History lists what syncs displaced at and under a path, newest first. The empty path is the folder.
-func History(_ context.Context, c Call, arg string) (history []api.Past, err error) {
+func History(ctx context.Context, c Call, arg string) (history []api.Past, err error) {
 	path := item.Root
 	if arg != "" {
 		if path, err = c.path(arg); err != nil {
 			return nil, err
 		}
+	}
+	if err := refile(ctx, c, path); err != nil {
+		return nil, err
 	}
 	err = c.Catalog.View(func(tx *catalog.Tx) error {
 		for _, p := range pastUnder(tx, path) {
@@ -32,6 +35,10 @@ func History(_ context.Context, c Call, arg string) (history []api.Past, err err
 		return nil
 	})
 	return history, err
+}
+
+func refile(ctx context.Context, c Call, paths ...item.Path) error {
+	return c.Turn(ctx, func() error { return c.Tree.Store.Refile(ctx, c.Catalog, paths, c.Now()) })
 }
 
 // pastUnder returns each content of each path once, the last displaced first.
@@ -69,7 +76,7 @@ func Restore(ctx context.Context, c Call, opts api.RestoreOptions) (restored api
 	if err = cmp.Or(err, c.Joined()); err != nil {
 		return restored, err
 	}
-	if err := c.Scanner.Look(ctx, paths, c.Tell); err != nil {
+	if err := cmp.Or(c.Scanner.Look(ctx, paths, c.Tell), refile(ctx, c, paths...)); err != nil {
 		return restored, err
 	}
 	var revivals []install.File

@@ -36,10 +36,10 @@ func (s *Store) Open(hash item.Hash) (*disk.Handle, disk.Stat, error) {
 }
 
 // Take moves a file in, and reports whether it is the first under its hash. One that could still be
-// written under another name is copied if there is room. A sound equal stays in its place, since a
-// displaced file may have rotted, or be open for writing; the caller flushes that one.
+// written under another name is copied if there is room. It replaces an equal, since a program may
+// still write to it, unless it has rotted; the caller flushes the one that stays.
 func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, err error) {
-	if first = !s.Has(hash); !first && s.sound(hash) {
+	if first = !s.Has(hash); !first && !sound(from, name, hash) && sound(s.Dir, hash.String(), hash) {
 		return false, from.Remove(name)
 	}
 	if stat, err := from.Stat(name); err == nil && stat.Linked {
@@ -76,23 +76,31 @@ func (s *Store) copyIn(from *disk.Dir, name string, hash item.Hash) error {
 	if err != nil {
 		return err
 	}
-	err = s.write(hash, func(draft *disk.Handle) error { return errors.Join(draft.CopyFrom(src, stat.Size), draft.Sync()) })
+	err = s.write(hash, func(draft *disk.Handle) error {
+		err := draft.CopyFrom(src, stat.Size)
+		_ = draft.SetMTime(stat.MTime) // or else Refile reads it
+		return errors.Join(err, draft.Sync())
+	})
 	if err = errors.Join(err, src.Close(), s.Dir.Sync()); err != nil {
 		return err
 	}
 	return from.Remove(name)
 }
 
-// sound reports whether the file stored under hash has that content.
-func (s *Store) sound(hash item.Hash) bool {
-	file, stat, err := s.Open(hash)
+func sound(dir *disk.Dir, name string, want item.Hash) bool {
+	hash, err := hashOf(dir, name)
+	return err == nil && hash == want
+}
+
+func hashOf(dir *disk.Dir, name string) (item.Hash, error) {
+	file, stat, err := dir.OpenFile(name)
 	if err != nil {
-		return false
+		return item.Hash{}, err
 	}
 	defer file.Close()
 	hasher := blake3.New()
 	_, err = io.CopyBuffer(hasher, io.NewSectionReader(file, 0, stat.Size), make([]byte, min(stat.Size+1, 128<<10)))
-	return err == nil && item.Hash(hasher.Sum(nil)) == hash
+	return item.Hash(hasher.Sum(nil)), err
 }
 
 // Put stores data. Unless it is to be durable, a power cut may leave it torn.
