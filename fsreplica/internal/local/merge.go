@@ -21,14 +21,14 @@ type Merge struct {
 	Inputs []item.Version // the one that has the name first
 }
 
-// mode is that of an input whose update left the text alone, and so was a chmod; else the first one's.
+// mode is as private as the most private input's, and executable if any is. No version says what
+// the base's mode was.
 func (m Merge) mode() uint16 {
-	for _, input := range m.Inputs[1:] {
-		if base, found := item.Base(m.Inputs[0], input); found && base == input.Hash {
-			return input.Mode
-		}
+	all, some := uint16(0o777), uint16(0)
+	for _, input := range m.Inputs {
+		all, some = all&input.Mode, some|input.Mode
 	}
-	return m.Inputs[0].Mode
+	return all | some&(all&0o444>>2)
 }
 
 // MergeTexts merges into ours as many of the others as it can. It fails if there is none.
