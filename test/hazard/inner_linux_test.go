@@ -136,3 +136,50 @@ func TestEditedWhileItsDiskIsAway(t *testing.T) {
 	wantVersions(a, "m/f", "edited")
 	wantVersions(b, "m/f", "edited")
 }
+
+func TestNothingRefillsAMountPointThatWaits(t *testing.T) {
+	cases(t, map[string][]string{"restore": {"restore", "."}, "fetch": {"fetch", "m/edited"}}, func(t *testing.T, ask []string) {
+		if !rig.Inside(t, rig.Mounts) {
+			return
+		}
+		a, b := pair(t, nil)
+		disk := rig.New(t, "disk").Dir
+		unbind := bind(b, disk)
+		settle(fill(b, files{"m/deleted": "deleted", "m/edited": "old"}), a)
+		unbind()
+		a.Remove("m/deleted")
+		a.Write("m/edited", "new")
+		want := a.Tree()
+		b.Exits(3, "sync")
+		b.Exits(3, ask...).Says("disk is away")
+		unbind = bind(b, disk)
+		settle(b, a)
+		a.WantTree(want)
+
+		unbind()
+		b.Exits(3, "sync")
+		b.Remove("m")
+		b.Run("restore", ".")
+		b.Want("m/edited", "new")
+	})
+}
+
+func TestUnignoredWhileItsDiskIsAway(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, nil)
+	disk := rig.New(t, "disk").Dir
+	unbind := bind(b, disk)
+	settle(fill(b, files{"m/f": "old"}), a)
+	unbind()
+	a.Write(".episyncignore", "m")
+	b.Try("sync")
+	a.Remove(".episyncignore")
+	b.Try("sync")
+	a.Write("m/f", "new")
+	b.Exits(3, "sync").Says("m/f")
+	bind(b, disk)
+	settle(b, a)
+	wantVersions(b, "m/f", "new")
+}

@@ -24,3 +24,23 @@ func TestRotOutlastsAChangeOfMode(t *testing.T) {
 	a.Run("verify", "--repair").Says("Repaired")
 	settle(a, b)
 }
+
+func TestRotWhileItsDiskIsAway(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	photo := noise(1, 50_000)
+	a, b := pair(t, nil)
+	disk := newVolume(t, a.Path("m"), 16<<20, []string{"mkfs.ext4", "-q", "-b", "4096"}, []string{"mount"})
+	a.Remove("m/lost+found")
+	settle(fill(a, files{"m/photo": photo}), b)
+	a.Run("verify")
+	disk.unmount()
+	a.Exits(3, "sync")
+	disk.mount()
+	disk.rot(photo)
+	a.Exits(3, "sync").Says("verify --repair")
+	b.Want("m/photo", photo)
+	a.Run("verify", "--repair").Says("Repaired")
+	a.Want("m/photo", photo)
+}

@@ -103,7 +103,7 @@ func anyLives(tx *catalog.Tx, dir item.Path) bool {
 func summon(c Call, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Path) {
 	var refill []item.Path
 	for row := range tx.From(path) {
-		if _, doubtful := maybeLast(c, tx, row); doubtful {
+		if whyNoRefill(c, tx, row) != "" {
 			continue
 		}
 		if row.Record.Gone {
@@ -115,7 +115,7 @@ func summon(c Call, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Pat
 		}
 	}
 	for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
-		if _, doubtful := maybeLast(c, tx, tx.Get(dir)); tx.Get(dir).Record.Gone && !doubtful {
+		if row := tx.Get(dir); row.Record.Gone && whyNoRefill(c, tx, row) == "" {
 			refill = append(refill, dir)
 		}
 	}
@@ -140,9 +140,7 @@ func summon(c Call, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Pat
 func leftUnder(c Call, path item.Path) (left []api.Pending, err error) {
 	err = c.Catalog.View(func(tx *catalog.Tx) error {
 		for row := range tx.From(path) {
-			if _, doubtful := maybeLast(c, tx, row); doubtful {
-				left = append(left, api.Pending{Path: shown(row.Path), Reason: reasonNoContent})
-			} else if reason := tx.Reason(row.Path); reason != "" {
+			if reason := cmp.Or(whyNoRefill(c, tx, row), tx.Reason(row.Path)); reason != "" {
 				left = append(left, api.Pending{Path: shown(row.Path), Reason: reason})
 			} else if row.Path == path && row.Ignored != catalog.ByNobody {
 				left = append(left, api.Pending{Path: shown(row.Path), Reason: "an ignore rule leaves it out here"})

@@ -5,12 +5,41 @@ import (
 	"slices"
 
 	"episync/fsreplica/internal/catalog"
+	"episync/fsreplica/internal/disk"
 	"episync/fsreplica/internal/install"
 	"episync/fsreplica/internal/item"
 	"episync/fsreplica/internal/roster"
 )
 
-const reasonNoContent = "neither history nor a peer that was reached has its content"
+const (
+	reasonNoContent = "neither history nor a peer that was reached has its content"
+	reasonDiskAway  = "its disk is away; put that back, or if it is gone for good, remove the empty mount point"
+)
+
+// whyNoRefill says why what is missing at row must keep its record, or returns "".
+func whyNoRefill(c Call, tx *catalog.Tx, row catalog.Row) string {
+	if row.Record.Gone && diskAway(c, tx, row.Path) {
+		return reasonDiskAway
+	}
+	if _, doubtful := maybeLast(c, tx, row); doubtful {
+		return reasonNoContent
+	}
+	return ""
+}
+
+// diskAway reports whether path is at or below a mount point that waits for its disk. Were that
+// refilled, the disk's old files would come back as edits.
+func diskAway(c Call, tx *catalog.Tx, path item.Path) bool {
+	for ; path != item.Root; path = path.Dir() {
+		if record := tx.Get(path).Record; record.Mount && record.Gone {
+			cursor := c.Tree.Cursor()
+			defer cursor.Close()
+			stat, err := cursor.Stat(path)
+			return err != nil || stat.Kind == disk.Directory
+		}
+	}
+	return false
+}
 
 // maybeLast returns the live file that is missing at row, if that may have been its last copy. Its
 // deletion is taken back only once the content is here again: otherwise the version could stay live,

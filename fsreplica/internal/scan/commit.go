@@ -34,7 +34,7 @@ type finding struct {
 	dir     *disk.Dir
 	sight   tree.Sight
 	mounted bool
-	ignored catalog.Ignored
+	ignored catalog.Ignored // by whom; of a lost mount, by whom it was until now
 	trouble string
 }
 
@@ -102,6 +102,9 @@ func (r *run) apply(tx *catalog.Tx, f finding) (event api.Event) {
 	case absentEntry:
 		markGone(tx, rowsFrom(tx, f.path), false)
 	case lostMount:
+		if f.ignored != catalog.ByNobody {
+			r.unignoreUnseen(tx, f.path)
+		}
 		markGone(tx, rowsFrom(tx, f.path), true)
 	case leftoverDirectory:
 		if !tx.Get(f.path).View().Lives() {
@@ -155,6 +158,19 @@ func unignore(tx *catalog.Tx, f finding) {
 		}
 		if tx.Recheck(path); owner != "" {
 			tx.Recheck(path.Sibling(owner))
+		}
+	}
+}
+
+// unignoreUnseen is unignore for a disk that is away, whose entries the scan cannot come to. They keep
+// their records for its return.
+func (r *run) unignoreUnseen(tx *catalog.Tx, mount item.Path) {
+	rules := r.Tree.Rulebook()
+	for _, path := range rowsFrom(tx, mount) {
+		row := tx.Get(path)
+		if by, err := rules.Match(path, row.Record.Kind == item.Directory || row.View().Has(item.Directory)); err == nil && by == catalog.ByNobody {
+			tx.Edit(path, func(row *catalog.Row) { row.Ignored = catalog.ByNobody })
+			tx.Recheck(path)
 		}
 	}
 }

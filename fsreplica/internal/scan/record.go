@@ -22,7 +22,8 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 	old, view := row.Record, row.View()
 	now := catalog.Record{Content: f.sight.Content, Stat: tree.Recordable(f.sight.Stat), Mount: f.mounted}
 	now.Racy = now.Kind != item.Directory && r.Tree.Racy(f.sight.Stat, r.clock)
-	if sound, rotten := r.rotOf(tx, old, now); rotten {
+	untouched := old.Stat == now.Stat && r.Tree.TraitsOf(f.sight.Stat).StableInodes
+	if sound, rotten := r.rotOf(tx, old, now, untouched); rotten {
 		now.Hash, now.Rot, now.Damaged, f.sight.Hash = sound, now.Hash, true, sound
 	}
 	now.Mode = r.modeOf(row, f)

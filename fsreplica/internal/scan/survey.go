@@ -233,7 +233,7 @@ func (r *run) compareDirectory(j *job, row catalog.Row, stat disk.Stat) {
 	}
 	if record.Mount && !mounted && bare(j.dir, row.Path.Name()) {
 		if !record.Gone {
-			j.found(lostMount, row.Path)
+			j.found(lostMount, row.Path).ignored = row.Ignored
 		}
 		return
 	}
