@@ -20,10 +20,11 @@ func TestLateWriteSparesTheStoredEqual(t *testing.T) {
 		a.Remove(name)
 		settle(b, a)
 	}
-	_, err = file.WriteString("late")
+	_, err = file.WriteString("later")
 	rig.Check(t, err)
 	b.Run("restore", "f")
 	b.Want("f", "same")
+	b.Run("history", "log").Says("5 B")
 }
 
 // Enough equal files are staged on several cores at once, each large enough to be resumed.

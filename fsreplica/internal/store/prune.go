@@ -22,8 +22,10 @@ func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(
 		}
 		entries := slices.Collect(tx.History())
 		pinned := map[item.Hash]bool{}
-		for _, e := range entries {
+		for i, e := range entries {
 			pin(pinned, tx.Get(e.Path), mergeable)
+			spare, _ := s.Dir.Stat(spareName(e.Hash))
+			entries[i].Size += spare.Size
 		}
 		if expired, _ := choose(entries, pinned, limits, now); len(expired) > 0 {
 			// A content can be needed at another path than the one that it was displaced from.
@@ -56,8 +58,10 @@ func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(
 		}
 		// Before the commit: an entry without a file is harmless, a file without one stays for ever.
 		for _, hash := range doomed {
-			if err := s.Dir.Remove(hash.String()); err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return err
+			for _, name := range []string{spareName(hash), hash.String()} {
+				if err := s.Dir.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
+					return err
+				}
 			}
 		}
 		return nil

@@ -153,3 +153,14 @@ func TestPruneReadsNothingUntilALimitMayBePassed(t *testing.T) {
 	}
 	wantKept(t, s, c, now.Add(30*day), "")
 }
+
+func TestASpareCountsAndGoesWithItsEqual(t *testing.T) {
+	text := strings.Repeat("x", 40)
+	s, c := newHistory(t, []past{{"a", text, 3, 40}, {"b", text, 2, 40}, {"c", "newer", 1, 30}}, catalog.Replaced)
+	spare, err := s.Dir.Create(spareName(hash(text)), 0o600)
+	must(t, err)
+	_, err = spare.WriteAt([]byte(text), 0)
+	must(t, err)
+	must(t, spare.Close())
+	wantKept(t, s, c, now, "newer")
+}

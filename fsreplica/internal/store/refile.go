@@ -1,8 +1,8 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -11,34 +11,54 @@ import (
 	"episync/fsreplica/internal/item"
 )
 
+// clockSlack is how far a disk's times can lag the clock.
+const clockSlack = 2 * time.Second
+
 // Refile gives entries of their own to the files from under paths that were written after they were
 // displaced, by programs that still had them open.
 func (s *Store) Refile(ctx context.Context, c *catalog.Catalog, paths []item.Path, now time.Time) error {
-	// The file under a hash is the one that came last.
-	latest := map[item.Hash]catalog.Past{}
+	displaced := map[item.Hash][]catalog.Past{}
 	err := c.View(func(tx *catalog.Tx) error {
 		for p := range tx.History() {
-			latest[p.Hash] = p
+			if p.Kind == item.File && p.Cause != catalog.Base {
+				displaced[p.Hash] = append(displaced[p.Hash], p)
+			}
 		}
 		return nil
 	})
-	for filed, p := range latest {
-		if err != nil || p.Kind != item.File || p.Cause == catalog.Base || !slices.ContainsFunc(paths, p.Path.Within) {
+	if err != nil {
+		return err
+	}
+	for hash, entries := range displaced {
+		if !slices.ContainsFunc(entries, func(p catalog.Past) bool { return slices.ContainsFunc(paths, p.Path.Within) }) {
 			continue
 		}
-		// Rot leaves the mtime alone, and is no version.
-		stat, statErr := s.Dir.Stat(filed.String())
-		if statErr != nil || stat.Kind != disk.File || stat.MTime == p.MTime && stat.Size == p.Size {
-			continue
+		// Of equals, the first to come has the plain name, and the last is the spare.
+		err := cmp.Or(s.refile(c, spareName(hash), entries[len(entries)-1], now), s.refile(c, hash.String(), entries[0], now), ctx.Err())
+		if err != nil {
+			return err
 		}
-		if p.Hash, statErr = hashOf(s.Dir, filed.String()); statErr != nil || p.Hash == filed {
-			continue
-		}
-		// The entry comes first: a file without one would stay for ever.
-		p.Time, p.Size, p.MTime = now.UnixNano(), stat.Size, stat.MTime
-		if err = errors.Join(ctx.Err(), c.Update(func(tx *catalog.Tx) error { tx.Remember(p); return nil })); err == nil {
-			err = s.Place(s.Dir, filed.String(), p.Hash)
+		if !s.Has(hash) {
+			_ = s.Dir.Move(spareName(hash), s.Dir, hash.String()) // if there is one
 		}
 	}
-	return err
+	return nil
+}
+
+// refile files name under its true hash, if it was written since p. Rot moves no mtime, and is no version.
+func (s *Store) refile(c *catalog.Catalog, name string, p catalog.Past, now time.Time) error {
+	stat, err := s.Dir.Stat(name)
+	if err != nil || stat.Kind != disk.File || stat.MTime == p.MTime && stat.Size == p.Size || stat.MTime < p.Time-int64(clockSlack) {
+		return nil
+	}
+	hash, err := hashOf(s.Dir, name)
+	if err != nil || hash == p.Hash {
+		return nil
+	}
+	// The entry comes first: a file without one would stay for ever.
+	p.Hash, p.Time, p.Size, p.MTime = hash, now.UnixNano(), stat.Size, stat.MTime
+	if err := c.Update(func(tx *catalog.Tx) error { tx.Remember(p); return nil }); err != nil {
+		return err
+	}
+	return s.Place(s.Dir, name, hash)
 }

@@ -35,14 +35,24 @@ func (s *Store) Open(hash item.Hash) (*disk.Handle, disk.Stat, error) {
 	return s.Dir.OpenFile(hash.String())
 }
 
+// maxSpareBytes covers every file whose base is stored.
+const maxSpareBytes = 4 << 20
+
+// spareName is where a displaced file lies whose equal is stored. A program may still write to it.
+func spareName(hash item.Hash) string { return hash.String() + ".spare" }
+
 // Take moves a file in, and reports whether it is the first under its hash. One that could still be
-// written under another name is copied if there is room. It replaces an equal, since a program may
-// still write to it, unless it has rotted; the caller flushes the one that stays.
+// written under another name is copied if there is room. A sound equal stays in its place, since a
+// displaced file may have rotted, or be open for writing; the caller flushes that one.
 func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, err error) {
-	if first = !s.Has(hash); !first && !sound(from, name, hash) && sound(s.Dir, hash.String(), hash) {
+	stat, statErr := from.Stat(name)
+	if first = !s.Has(hash); !first && s.sound(hash) {
+		if statErr == nil && !stat.Linked && stat.Size <= maxSpareBytes && from.Replace(name, s.Dir, spareName(hash)) == nil {
+			return false, nil
+		}
 		return false, from.Remove(name)
 	}
-	if stat, err := from.Stat(name); err == nil && stat.Linked {
+	if stat.Linked {
 		if s.copyIn(from, name, hash) == nil {
 			return first, nil
 		}
@@ -78,7 +88,7 @@ func (s *Store) copyIn(from *disk.Dir, name string, hash item.Hash) error {
 	}
 	err = s.write(hash, func(draft *disk.Handle) error {
 		err := draft.CopyFrom(src, stat.Size)
-		_ = draft.SetMTime(stat.MTime) // or else Refile reads it
+		_ = draft.SetMTime(stat.MTime) // so that Refile sees no write
 		return errors.Join(err, draft.Sync())
 	})
 	if err = errors.Join(err, src.Close(), s.Dir.Sync()); err != nil {
@@ -87,8 +97,9 @@ func (s *Store) copyIn(from *disk.Dir, name string, hash item.Hash) error {
 	return from.Remove(name)
 }
 
-func sound(dir *disk.Dir, name string, want item.Hash) bool {
-	hash, err := hashOf(dir, name)
+// sound reports whether the file stored under want has that content.
+func (s *Store) sound(want item.Hash) bool {
+	hash, err := hashOf(s.Dir, want.String())
 	return err == nil && hash == want
 }
 
