@@ -100,6 +100,13 @@ func (v *volume) cut() {
 	dir, err := os.Open(v.dir)
 	rig.Check(v.t, err)
 	defer dir.Close()
+	// With nothing mounted here, the call would stop the machine's own disk.
+	var mounted, device unix.Stat_t
+	rig.Check(v.t, unix.Fstat(int(dir.Fd()), &mounted))
+	rig.Check(v.t, unix.Stat(v.device, &device))
+	if mounted.Dev != device.Rdev {
+		v.t.Fatalf("%s is not on %s, so its power is not cut", v.dir, v.device)
+	}
 	rig.Check(v.t, unix.IoctlSetPointerInt(int(dir.Fd()), shutdown, noLogFlush))
 }
 
