@@ -246,7 +246,7 @@ func TestNonsenseDoesNoHarm(t *testing.T) {
 			path := paths[rng.IntN(len(paths))]
 			e := []item.Entry{m.file(path), m.link(path, m.outside),
 				m.entry(path, item.Version{Content: item.Content{Kind: item.Directory}, Mode: 0o755}),
-				m.entry(path, item.Version{Content: item.Content{Kind: item.Deletion}, Was: item.Kind(rng.IntN(4))})}[rng.IntN(4)]
+				m.entry(path, item.Version{Content: item.Content{Kind: item.Deletion}, Was: item.Kind(rng.IntN(4)), Mode: 0o755})}[rng.IntN(4)]
 			v := &e.Versions[0]
 			v.Stamp, v.MTime, v.Cert.Activated = extreme(), extreme(), extreme()
 			// Its own dot, one that is used already, or one of the replica's.
