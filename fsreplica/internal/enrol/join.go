@@ -39,18 +39,17 @@ func Redeem(ctx context.Context, h home.Home, opts api.InitOptions, invitation w
 	}
 	defer d.end()
 	dialling := node.Dialling{Network: e.Network, Self: d.member.Identity(), Who: "the inviter", Key: invitation.Inviter, Addresses: invitation.Addresses}
+	var conn wire.Conn
+	contact, leave := home.Contact{Path: at}, func() {}
 	if at != "" {
-		address, leave, err := node.Visit(ctx, home.Of(at), h.Folder(), e)
-		if err != nil {
-			return err
-		}
-		defer leave()
-		dialling.Addresses = []string{address}
+		conn, leave, err = dialling.Visit(ctx, home.Of(at), h.Folder(), e)
+	} else {
+		conn, contact.Address, err = dialling.Dial(ctx)
 	}
-	conn, address, err := dialling.Dial(ctx)
 	if err != nil {
 		return err
 	}
+	defer leave()
 	defer conn.Close()
 	// The key is saved first, since the invitation is about to be spent on it.
 	if err := d.begin(ctx); err != nil {
@@ -67,10 +66,6 @@ func Redeem(ctx context.Context, h home.Home, opts api.InitOptions, invitation w
 			d.made = made
 		}
 		return err
-	}
-	contact := home.Contact{Path: at}
-	if at == "" {
-		contact.Address = address
 	}
 	h.Contacts().Note(conn.Peer(), contact)
 	d.member.Name, d.member.Chain = item.Author(own.Name), own.Chain

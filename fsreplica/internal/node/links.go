@@ -101,26 +101,30 @@ func (ls *Links) Reach(ctx context.Context, peer Peer) (link *exchange.Link, rel
 	}
 }
 
-func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func(), error) {
-	n, leave := ls.node, func() {}
+// dial returns a connection to peer, how it was reached, and what to call once it has ended.
+func (ls *Links) dial(ctx context.Context, peer Peer) (conn wire.Conn, contact home.Contact, leave func(), err error) {
+	n := ls.node
 	d := Dialling{Network: n.Network, Self: n.Group.Identity, Who: peer.Name, Key: peer.Key, Addresses: []string{peer.Address}}
 	switch absent := n.Group.Contacts.Get(peer.Key).Path; {
 	case peer.Path != "":
-		var err error
-		if d.Addresses[0], leave, err = Visit(ctx, home.Of(peer.Path), n.Home.Folder(), n.Edges); err != nil {
-			return nil, nil, onPeer(peer.Name, err)
-		}
+		conn, leave, err = d.Visit(ctx, home.Of(peer.Path), n.Home.Folder(), n.Edges)
+		return conn, home.Contact{Path: peer.Path}, leave, onPeer(peer.Name, err)
 	case peer.Address != "":
 	case absent != "" && n.AddressesOf(peer.Key) == nil:
-		return nil, nil, asleep{problem.New(problem.Unreachable, "plug its disk in; if it has moved, name the new place once: `episync sync PATH`", "%s is not at %q", peer.Name, absent)}
+		return nil, contact, nil, asleep{problem.New(problem.Unreachable, "plug its disk in; if it has moved, name the new place once: `episync sync PATH`", "%s is not at %q", peer.Name, absent)}
 	default:
 		if d.Addresses = n.AddressesOf(peer.Key); n.Discovers() && !peer.Expected {
 			d.Folder = n.Group.Self().Folder
 		}
 	}
-	conn, address, err := d.Dial(ctx)
+	conn, contact.Address, err = d.Dial(ctx)
+	return conn, contact, func() {}, err
+}
+
+func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func(), error) {
+	n := ls.node
+	conn, contact, leave, err := ls.dial(ctx, peer)
 	if err != nil {
-		leave()
 		return nil, nil, err
 	}
 	link, err := n.greeter.Hail(ctx, conn, peer.Name)
@@ -128,10 +132,6 @@ func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func()
 		conn.Close()
 		leave()
 		return nil, nil, err
-	}
-	contact := home.Contact{Path: peer.Path}
-	if peer.Path == "" {
-		contact.Address = address
 	}
 	n.Group.Contacts.Note(link.Peer(), contact)
 	h, unuse, gone := &held{Link: link, dialled: true, visit: peer.Path != ""}, link.Use(), make(chan struct{})
@@ -152,10 +152,13 @@ func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func()
 
 // onPeer makes the failure to open a local peer into that peer's, so that it is not taken for ours.
 func onPeer(name string, err error) error {
-	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return err
 	}
 	described := problem.From(err)
+	if described.Kind == problem.Unreachable {
+		return err
+	}
 	return problem.New(problem.Failed, described.Hint, "%s failed: %s", name, described.Message)
 }
 

@@ -12,15 +12,16 @@ import (
 	"episync/fsreplica/internal/home"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/problem"
+	"episync/wire"
 )
 
 // lendOp asks the holder of a replica to answer on loopback. The request is the visitor's folder, the
 // one note is the address, and the call lasts as long as the visit.
 const lendOp = "lend"
 
-// Visit has the replica in h answer on loopback until leave is called: through the process that holds
-// it, or else in this one. visitor is the folder that asks.
-func Visit(ctx context.Context, h home.Home, visitor string, e edges.Edges) (address string, leave func(), err error) {
+// Visit connects to the replica in h, which answers on loopback until leave is called: through the
+// process that holds it, or else in this one. visitor is the folder that asks.
+func (d Dialling) Visit(ctx context.Context, h home.Home, visitor string, e edges.Edges) (conn wire.Conn, leave func(), err error) {
 	notify := e.Notify
 	e.Notify = func(event api.Event) {
 		if event.Kind == api.Warned && event.Path == "" {
@@ -31,33 +32,36 @@ func Visit(ctx context.Context, h home.Home, visitor string, e edges.Edges) (add
 		host, err := Open(h, e)
 		switch {
 		case err == nil:
-			address, leave, err = await(ctx, func(ctx context.Context, note func([]byte)) error {
+			conn, leave, err = d.borrow(ctx, func(ctx context.Context, note func([]byte)) error {
 				return errors.Join(host.lendTo(ctx, visitor, note), host.Close(context.Background()))
 			})
 		case errors.Is(err, ErrLocked):
-			address, leave, err = await(ctx, func(ctx context.Context, note func([]byte)) error {
+			conn, leave, err = d.borrow(ctx, func(ctx context.Context, note func([]byte)) error {
 				_, err := control.Call(ctx, string(h), lendOp, []byte(visitor), note)
 				return err
 			})
 		}
-		if local.IsStale(err) && tries < 2 {
+		// A port that was just lent is silent only if its holder has stopped, or is opening anew.
+		if (local.IsStale(err) || errors.Is(err, ErrAsleep)) && tries < 2 {
 			tries++
 		} else if !errors.Is(err, control.ErrBusy) && !errors.Is(err, control.ErrNoServer) {
-			return address, leave, err
+			return conn, leave, err
 		}
 		if err := Pause(ctx); err != nil {
-			return "", nil, err
+			return nil, nil, err
 		}
 	}
 }
 
-// await starts a loan and waits for its address. ctx bounds only the wait.
-func await(ctx context.Context, lend func(context.Context, func([]byte)) error) (address string, leave func(), err error) {
+// borrow starts a loan and dials its address. ctx does not bound the loan.
+func (d Dialling) borrow(ctx context.Context, lend func(context.Context, func([]byte)) error) (conn wire.Conn, leave func(), err error) {
 	visit, cancel := context.WithCancel(context.Background())
+	dialling, giveUp := context.WithCancel(ctx)
 	told, ended := make(chan string, 1), make(chan struct{})
 	var failure error
 	go func() {
 		defer close(ended)
+		defer giveUp()
 		failure = lend(visit, func(note []byte) {
 			select {
 			case told <- string(note):
@@ -70,16 +74,21 @@ func await(ctx context.Context, lend func(context.Context, func([]byte)) error) 
 		<-ended
 	}
 	select {
-	case address = <-told:
-		return address, leave, nil
+	case address := <-told:
+		d.Addresses = []string{address}
+		if conn, _, err = d.Dial(dialling); err != nil {
+			leave()
+			return nil, nil, err
+		}
+		return conn, leave, nil
 	case <-ctx.Done():
 		leave()
-		return "", nil, ctx.Err()
+		return nil, nil, ctx.Err()
 	case <-ended:
 		if leave(); failure == nil {
 			failure = control.ErrBusy
 		}
-		return "", nil, failure
+		return nil, nil, failure
 	}
 }
 
