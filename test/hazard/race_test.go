@@ -210,3 +210,22 @@ func TestWriteToAFileThatIsInHistory(t *testing.T) {
 		b.Want("f", "old and more")
 	})
 }
+
+func TestWriteToAFileInHistoryOutlastsItsEquals(t *testing.T) {
+	cases(t, map[string]bool{"restored before": true, "displaced after": false}, func(t *testing.T, restore bool) {
+		a, b := pair(t, files{"log": "same", "equal": "same"})
+		file, err := os.OpenFile(b.Path("log"), os.O_WRONLY|os.O_APPEND, 0)
+		rig.Check(t, err)
+		defer file.Close()
+		a.Write("log", "theirs")
+		settle(b, a)
+		if restore {
+			b.Run("restore", "log")
+		}
+		_, err = file.WriteString(" and more")
+		rig.Check(t, err)
+		a.Remove("equal")
+		settle(b, a)
+		b.Run("history", "log").Says("13 B")
+	})
+}

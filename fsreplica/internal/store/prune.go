@@ -24,8 +24,10 @@ func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(
 		pinned := map[item.Hash]bool{}
 		for i, e := range entries {
 			pin(pinned, tx.Get(e.Path), mergeable)
-			spare, _ := s.Dir.Stat(spareName(e.Hash))
-			entries[i].Size += spare.Size
+			for _, name := range []string{spareName(e.Hash), asideName(e.Hash)} {
+				stat, _ := s.Dir.Stat(name)
+				entries[i].Size += stat.Size
+			}
 		}
 		if expired, _ := choose(entries, pinned, limits, now); len(expired) > 0 {
 			// A content can be needed at another path than the one that it was displaced from.
@@ -58,7 +60,7 @@ func (s *Store) Prune(c *catalog.Catalog, limits config.History, mergeable func(
 		}
 		// Before the commit: an entry without a file is harmless, a file without one stays for ever.
 		for _, hash := range doomed {
-			for _, name := range []string{spareName(hash), hash.String()} {
+			for _, name := range []string{spareName(hash), asideName(hash), hash.String()} {
 				if err := s.Dir.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
 					return err
 				}

@@ -34,7 +34,8 @@ func (s *Store) Refile(ctx context.Context, c *catalog.Catalog, paths []item.Pat
 			continue
 		}
 		// Of equals, the first to come has the plain name, and the last is the spare.
-		err := cmp.Or(s.refile(c, spareName(hash), entries[len(entries)-1], now), s.refile(c, hash.String(), entries[0], now), ctx.Err())
+		err := cmp.Or(s.refile(c, spareName(hash), entries[len(entries)-1], now),
+			s.refile(c, asideName(hash), entries[0], now), s.refile(c, hash.String(), entries[0], now), ctx.Err())
 		if err != nil {
 			return err
 		}

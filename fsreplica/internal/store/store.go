@@ -41,6 +41,10 @@ const maxSpareBytes = 4 << 20
 // spareName is where a displaced file lies whose equal is stored. A program may still write to it.
 func spareName(hash item.Hash) string { return hash.String() + ".spare" }
 
+// asideName is where a stored file goes that no longer has its hash, when a sound one comes. It may
+// hold a late write, which Refile has yet to see.
+func asideName(hash item.Hash) string { return hash.String() + ".aside" }
+
 // Take moves a file in, and reports whether it is the first under its hash. One that could still be
 // written under another name is copied if there is room. A sound equal stays in its place, since a
 // displaced file may have rotted, or be open for writing; the caller flushes that one.
@@ -63,21 +67,21 @@ func (s *Store) Take(from *disk.Dir, name string, hash item.Hash) (first bool, e
 	return first && err == nil, err
 }
 
-// Place moves a file in from the store's own disk, over whatever has its hash.
+// Place moves a file in from the store's own disk, and overwrites none that a program may have open.
 func (s *Store) Place(from *disk.Dir, name string, hash item.Hash) error {
-	if err := from.Replace(name, s.Dir, hash.String()); err != nil {
-		return err
+	switch {
+	case !s.Has(hash):
+	case s.sound(hash):
+		if err := disk.Flush(s.Dir, []string{hash.String()}, nil); err != nil {
+			return err
+		}
+		return from.Remove(name)
+	default:
+		if err := s.Dir.Replace(hash.String(), s.Dir, asideName(hash)); err != nil {
+			return err
+		}
 	}
-	// Between two hard links to one file, a rename succeeds and does nothing.
-	left, err := from.Stat(name)
-	if err != nil || left.Kind != disk.File {
-		return err
-	}
-	stored, err := s.Dir.Stat(hash.String())
-	if err != nil || stored != left {
-		return err
-	}
-	return from.Remove(name)
+	return from.Replace(name, s.Dir, hash.String())
 }
 
 // copyIn makes a file durable here before it goes from where it was.
@@ -135,7 +139,7 @@ func (s *Store) write(hash item.Hash, fill func(*disk.Handle) error) error {
 		return err
 	}
 	if err = errors.Join(fill(draft), draft.Close()); err == nil {
-		err = s.Scratch.Replace(name, s.Dir, hash.String())
+		err = s.Place(s.Scratch, name, hash)
 	}
 	if err != nil {
 		_ = s.Scratch.Remove(name) // or else it goes when the replica is next opened
