@@ -160,8 +160,11 @@ func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
 			return false
 		}
 		stat, err := cursor.Stat(g.path)
-		if s.Tree.TraitsAt(g.path.Dir()).Folds && (err != nil || stat.Kind != disk.Absent && !s.spelled(g.path, listings)) {
-			return false
+		if err == nil && stat.Kind != disk.Absent && s.Tree.TraitsAt(g.path.Dir()).Folds {
+			var spelled bool
+			if spelled, err = s.spelled(g.path, listings); err == nil && !spelled {
+				return false
+			}
 		}
 		bareMountPoint := confirm && g.was && g.content.Kind == item.Directory && stat.Kind == disk.Directory
 		return err != nil || tree.KindOf(stat) != 0 && !bareMountPoint
@@ -169,21 +172,25 @@ func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
 }
 
 // spelled reports whether path exists in just that spelling: where names fold, another would answer.
-func (s *Scanner) spelled(path item.Path, listings map[item.Path][]string) bool {
+func (s *Scanner) spelled(path item.Path, listings map[item.Path][]string) (bool, error) {
 	for ; path != item.Root; path = path.Dir() {
 		names, listed := listings[path.Dir()]
 		if !listed {
-			if dir, err := s.Tree.Root.Walk(string(path.Dir())); err == nil {
-				names, _ = dir.Names()
+			dir, err := s.Tree.Root.Walk(string(path.Dir()))
+			if err == nil {
+				names, err = dir.Names()
 				dir.Close()
+			}
+			if err != nil {
+				return false, err
 			}
 			listings[path.Dir()] = names
 		}
 		if _, found := slices.BinarySearch(names, path.Name()); !found {
-			return false
+			return false, nil
 		}
 	}
-	return true
+	return true, nil
 }
 
 // carryMode gives a moved file the mode that it had, where the disk could not bring that along.
