@@ -1,7 +1,6 @@
 package hazard
 
 import (
-	"errors"
 	"os"
 	"sync"
 	"testing"
@@ -9,7 +8,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"episync/fsreplica"
 	"episync/test/internal/rig"
 )
 
@@ -63,17 +61,7 @@ func TestCrashAndThenALateMount(t *testing.T) {
 		a.Remove("m/deleted", "m/sub/deleted")
 		a.Write("m/edited", "new")
 		want := a.Tree()
-		replica, err := fsreplica.Open(b.Dir, fsreplica.Options{Trace: func(step string) error {
-			if step == fatal {
-				unbind()
-				return errors.New("crash")
-			}
-			return nil
-		}})
-		rig.Check(t, err)
-		if _, err := replica.Sync(t.Context(), fsreplica.SyncOptions{PullOnly: true}); err == nil {
-			t.Fatal("the sync did not crash")
-		}
+		crashAt(b, fatal, unbind)
 		bind(b, disk)
 		settle(b, a)
 		a.WantTree(want)

@@ -140,18 +140,18 @@ func TestPendingIsListedBothWaysAcrossEmptiedPages(t *testing.T) {
 
 func TestOnlyAWholeChangeIsWritten(t *testing.T) {
 	c, refused := create(t), errors.New("refused")
-	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.SetIntents([]byte("steps")) })
+	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.SetIntents("", []byte("steps")) })
 	before, err := os.ReadFile(filepath.Join(c.dir, fileName))
 	must(t, err)
 	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.Pend("a", ""); tx.Settle("b"); tx.Meta().Origin = 1 })
-	if err := c.Update(func(tx *Tx) error { fill(tx, "b"); tx.SetIntents(nil); return refused }); err != refused {
+	if err := c.Update(func(tx *Tx) error { fill(tx, "b"); tx.SetIntents("", nil); return refused }); err != refused {
 		t.Errorf("got %v", err)
 	}
 	if after, err := os.ReadFile(filepath.Join(c.dir, fileName)); err != nil || !bytes.Equal(before, after) {
 		t.Errorf("the file changed (%v)", err)
 	}
 	update(t, c, func(tx *Tx) {
-		if got := tx.Intents(); string(got) != "steps" {
+		if got := tx.Intents(""); string(got) != "steps" {
 			t.Errorf("the intents are %q", got)
 		}
 	})

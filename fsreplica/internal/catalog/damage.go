@@ -117,7 +117,9 @@ func (c *Catalog) Audit() error {
 		}
 		for range tx.History() {
 		}
-		tx.Intents()
+		for _, mount := range append(tx.Awaited(), "") {
+			tx.Intents(mount)
+		}
 		if meta := tx.Meta(); want != have || sums.Counts != meta.Counts || sums.Checksum != meta.Checksum {
 			return fmt.Errorf("%w: its sums do not match its rows", ErrDamaged)
 		}

@@ -140,7 +140,7 @@ func TestAuditFindsWhatDisagreesWithTheRows(t *testing.T) {
 		"a wrong count":        func(tx *Tx) { tx.Meta().Counts.Files++ },
 		"a wrong checksum":     func(tx *Tx) { tx.Meta().Checksum[0]++ },
 		"torn history":         func(tx *Tx) { tx.put(historyBucket, []byte("k"), []byte("torn record")) },
-		"torn intents":         func(tx *Tx) { tx.put(stateBucket, intentsKey, []byte("torn record")) },
+		"torn intents":         func(tx *Tx) { tx.put(stateBucket, intentsKey(""), []byte("torn record")) },
 	} {
 		c := create(t)
 		update(t, c, func(tx *Tx) { fill(tx, "a"); spoil(tx) })

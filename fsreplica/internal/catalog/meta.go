@@ -12,9 +12,8 @@ import (
 )
 
 var (
-	formatKey  = []byte("format")
-	metaKey    = []byte("meta")
-	intentsKey = []byte("intents")
+	formatKey = []byte("format")
+	metaKey   = []byte("meta")
 )
 
 // Checksum sums up the live versions other than deletions, in any order.
@@ -139,23 +138,5 @@ func (tx *Tx) saveMeta() {
 	}
 	if encoded := tx.meta.encode(); !bytes.Equal(encoded, tx.bucket(stateBucket).Get(metaKey)) {
 		tx.put(stateBucket, metaKey, encoded)
-	}
-}
-
-// Intents returns what SetIntents stored.
-func (tx *Tx) Intents() []byte {
-	sealed := tx.bucket(stateBucket).Get(intentsKey)
-	if sealed == nil {
-		return nil
-	}
-	return bytes.Clone(tx.unseal(intentsKey, sealed))
-}
-
-// SetIntents stores the steps of an install that is under way. Nil ends it.
-func (tx *Tx) SetIntents(intents []byte) {
-	if intents == nil {
-		tx.delete(stateBucket, intentsKey)
-	} else {
-		tx.put(stateBucket, intentsKey, seal(intentsKey, bytes.Clone(intents)))
 	}
 }

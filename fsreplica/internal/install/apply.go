@@ -35,7 +35,7 @@ func (r *run) apply(steps []step, conclude func(*catalog.Tx, map[item.Path]error
 		if err := r.Trace("install: staged"); err != nil {
 			return err
 		}
-		err := r.Tree.Catalog.Update(func(tx *catalog.Tx) error { tx.SetIntents(encodeIntents(steps)); return nil })
+		err := r.Tree.Catalog.Update(func(tx *catalog.Tx) error { tx.SetIntents(item.Root, encodeIntents(steps)); return nil })
 		if err != nil {
 			for _, s := range steps {
 				if s.needsContent() && !s.slot.stored {
@@ -59,6 +59,7 @@ func (r *run) apply(steps []step, conclude func(*catalog.Tx, map[item.Path]error
 		// First, so that what the records wake stays pending.
 		conclude(tx, failures)
 		r.commit(tx, steps, effects)
+		tx.SetIntents(item.Root, nil)
 		return nil
 	})
 	if err != nil {
@@ -135,7 +136,7 @@ func (in *Installer) flush(steps []step, effects []effect) error {
 	return nil
 }
 
-// commit records the effects and ends the intents.
+// commit records the effects.
 func (in *Installer) commit(tx *catalog.Tx, steps []step, effects []effect) {
 	settings := in.Tree.Settings()
 	for i, s := range steps {
@@ -164,5 +165,4 @@ func (in *Installer) commit(tx *catalog.Tx, steps []step, effects []effect) {
 		}
 		in.Tree.KeepBase(tx, s.path, e.record, in.Now())
 	}
-	tx.SetIntents(nil)
 }

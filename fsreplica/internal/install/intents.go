@@ -13,15 +13,17 @@ const (
 	intendsStored = 1 << iota
 	intendsDiscard
 	intendsRepair
+	intendsOverGone
 )
 
-// encodeIntents stores what Settle needs of each step. The old record is still in the catalog.
+// encodeIntents stores what Settle needs of each step. The old record is in the catalog, unless
+// the step has waited for its disk.
 func encodeIntents(steps []step) []byte {
 	w := make(pack.Writer, 0, 100*len(steps))
 	w.Len(len(steps))
 	for _, s := range steps {
 		var flags uint64
-		for bit, set := range [...]bool{s.slot.stored, s.discard, s.repairs} {
+		for bit, set := range [...]bool{s.slot.stored, s.discard, s.repairs, s.old.Gone} {
 			if set {
 				flags |= 1 << bit
 			}
@@ -34,15 +36,23 @@ func encodeIntents(steps []step) []byte {
 		w.Uint(uint64(s.new.Kind))
 		w.Raw(s.new.Hash[:])
 		w.Uint(uint64(s.new.Mode))
+		if w.Uint(uint64(s.old.Kind)); s.old.Exists() {
+			w.Raw(s.old.Hash[:])
+		}
 	}
 	return w
 }
 
-func (in *Installer) decodeIntents(tx *catalog.Tx, intents []byte) ([]step, error) {
+// intended decodes the steps that are stored under mount.
+func (in *Installer) intended(tx *catalog.Tx, mount item.Path) ([]step, error) {
+	intents := tx.Intents(mount)
+	if intents == nil {
+		return nil, nil
+	}
 	r := pack.NewReader(intents)
 	var steps []step
 	for range r.Len(math.MaxInt32) {
-		flags := r.Uint(2*intendsRepair - 1)
+		flags := r.Uint(2*intendsOverGone - 1)
 		s := step{path: item.Path(r.String(len(intents))), discard: flags&intendsDiscard != 0, repairs: flags&intendsRepair != 0}
 		if s.owner = s.path; r.Failed() {
 			break
@@ -55,10 +65,19 @@ func (in *Installer) decodeIntents(tx *catalog.Tx, intents []byte) ([]step, erro
 		if s.slot.stored = flags&intendsStored != 0; s.slot.stored {
 			s.slot.dir = in.Tree.Store.Dir
 		}
+		if mount != item.Root {
+			s.slot.dir = nil
+		}
 		s.new.Kind = item.Kind(r.Uint(uint64(item.Link)))
 		r.Raw(s.new.Hash[:])
 		s.new.Mode = uint16(r.Uint(0o777))
-		s.old = tx.Get(s.path).Record
+		if s.old.Kind = item.Kind(r.Uint(uint64(item.Link))); s.old.Exists() {
+			r.Raw(s.old.Hash[:])
+		}
+		if record := tx.Get(s.path).Record; record.Content == s.old.Content {
+			s.old = record
+		}
+		s.old.Gone = flags&intendsOverGone != 0
 		steps = append(steps, s)
 	}
 	if err := r.End(); err != nil {

@@ -1,6 +1,7 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,16 +15,35 @@ import (
 )
 
 // Settle records how far an install came that was stopped among its steps. It comes before any scan
-// or pull, in the replica's turn.
+// or pull, in the replica's turn. Steps on a disk that is away wait for it: unrecorded, what they
+// installed would pass for an edit, and their gaps for deletions.
 func (in *Installer) Settle() error {
+	var awaited []item.Path
+	if err := in.Tree.Catalog.View(func(tx *catalog.Tx) error { awaited = tx.Awaited(); return nil }); err != nil {
+		return err
+	}
+	for _, mount := range append(awaited, item.Root) {
+		if mount == item.Root || in.Tree.Mounted(mount) {
+			if err := in.settle(mount); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (in *Installer) settle(mount item.Path) error {
 	var steps []step
 	err := in.Tree.Catalog.View(func(tx *catalog.Tx) (err error) {
-		if intents := tx.Intents(); intents != nil {
-			steps, err = in.decodeIntents(tx, intents)
-		}
+		steps, err = in.intended(tx, mount)
 		return err
 	})
 	if err != nil || steps == nil {
+		return err
+	}
+	// Asked before the look as well as after it, since a disk may come or go in between.
+	away := make([]item.Path, len(steps))
+	if err := in.noteAway(steps, mount, away); err != nil {
 		return err
 	}
 	cursor := in.Tree.Cursor()
@@ -34,15 +54,23 @@ func (in *Installer) Settle() error {
 			return fmt.Errorf("settle the interrupted install of %q: %w", s.path, err)
 		}
 	}
-	if err := in.flush(steps, effects); err != nil {
+	if err := cmp.Or(in.flush(steps, effects), in.noteAway(steps, mount, away)); err != nil {
 		return err
 	}
 	return in.Tree.Catalog.Update(func(tx *catalog.Tx) error {
+		tx.SetIntents(mount, nil)
+		waiting := map[item.Path][]step{}
 		for i, s := range steps {
-			// An obsolete entry may still be on a disk that is away. Without its record it would be new.
-			if e := &effects[i]; e.recorded && !e.record.Exists() && !s.discard && !tx.Get(s.owner).View().Holds(s.old.Content) {
-				e.recorded = !unmounted(tx, cursor, s.path)
+			if away[i] != item.Root {
+				effects[i].recorded, waiting[away[i]] = false, append(waiting[away[i]], s)
 			}
+		}
+		for mount, steps := range waiting {
+			earlier, err := in.intended(tx, mount)
+			if err != nil {
+				return err
+			}
+			tx.SetIntents(mount, encodeIntents(append(earlier, steps...)))
 		}
 		in.commit(tx, steps, effects)
 		for _, s := range steps {
@@ -54,21 +82,20 @@ func (in *Installer) Settle() error {
 	})
 }
 
-// unmounted reports whether path is below a recorded mount point that has nothing mounted on it.
-func unmounted(tx *catalog.Tx, cursor *tree.Cursor, path item.Path) bool {
-	for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
-		if !tx.Get(dir).Record.Mount {
-			continue
+// noteAway sets the mount point of each step whose disk is not there. The steps lie below top.
+func (in *Installer) noteAway(steps []step, top item.Path, away []item.Path) error {
+	return in.Tree.Catalog.View(func(tx *catalog.Tx) error {
+		for i, s := range steps {
+			mount := s.path.Dir()
+			for mount != top && mount != item.Root && !tx.Get(mount).Record.Mount {
+				mount = mount.Dir()
+			}
+			if mount != item.Root && !in.Tree.Mounted(mount) {
+				away[i] = mount
+			}
 		}
-		parent, err := cursor.Parent(dir)
-		if err != nil {
-			return true
-		}
-		outer, _ := parent.Self()
-		inner, _ := parent.Stat(dir.Name())
-		return inner.Kind != disk.Directory || inner.Device == outer.Device && !parent.IsMountPoint(dir.Name())
-	}
-	return false
+		return nil
+	})
 }
 
 // settleStep empties a step's slots and says what is now at its path. After a crash nothing is
@@ -88,7 +115,7 @@ func (in *Installer) settleStep(cursor *tree.Cursor, s step, crashed bool) (e ef
 	}
 	for _, slot := range slots {
 		for _, name := range []string{slot.name, slot.outName()} {
-			if !slot.stored && slot.name != "" {
+			if !slot.stored && slot.name != "" && slot.dir != nil {
 				if err := in.emptySlot(dir, s, slot.dir, name, &e); err != nil {
 					return e, err
 				}

@@ -29,7 +29,7 @@ type staging struct {
 // slot is a step's place outside the tree. The new entry waits under name. The old one is swapped
 // with it, or moved to outName.
 type slot struct {
-	dir    *disk.Dir
+	dir    *disk.Dir // nil once it may serve another step
 	lane   int
 	name   string
 	stored bool         // the entry waits in the store instead

@@ -35,7 +35,9 @@ func diskAway(c Call, tx *catalog.Tx, path item.Path) bool {
 			cursor := c.Tree.Cursor()
 			defer cursor.Close()
 			stat, err := cursor.Stat(path)
-			return err != nil || stat.Kind == disk.Directory
+			if err != nil || stat.Kind == disk.Directory {
+				return true
+			}
 		}
 	}
 	return false

@@ -36,6 +36,8 @@ type finding struct {
 	mounted bool
 	ignored catalog.Ignored // by whom; of a lost mount, by whom it was until now
 	trouble string
+	// remounted is set if the record may describe another disk than the sight does.
+	remounted bool
 }
 
 // commit flushes the files that the findings describe, and then records them. In the other order a
@@ -132,9 +134,16 @@ func rowsFrom(tx *catalog.Tx, path item.Path) (paths []item.Path) {
 	return paths
 }
 
+// markGone takes directories before their entries. What was on a mounted disk is held in any case,
+// since an automounter removes the mount point too.
 func markGone(tx *catalog.Tx, paths []item.Path, held bool) {
+	var mounts []item.Path
 	for _, path := range paths {
 		tx.Edit(path, func(row *catalog.Row) {
+			if row.Record.Mount {
+				mounts = append(mounts, path)
+			}
+			held := held || slices.ContainsFunc(mounts, path.Within)
 			row.Trouble, row.Special = "", false
 			if row.Record.Exists() && row.Ignored == catalog.ByNobody {
 				row.Record.Gone, row.Record.Held = true, row.Record.Held || held

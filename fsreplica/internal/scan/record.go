@@ -35,7 +35,7 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 		dismissCopy(tx, r.author, row)
 		old = catalog.Record{}
 	case old.Kind == item.Directory && now.Kind != item.Directory:
-		markGone(tx, rowsFrom(tx, f.path)[1:], false)
+		markGone(tx, rowsFrom(tx, f.path)[1:], old.Mount)
 	case old.Kind == item.Directory && old.Mount != now.Mount:
 		// What a mount hides or takes along was not deleted. The scan clears the mark of all that it finds.
 		markGone(tx, rowsFrom(tx, f.path)[1:], true)
@@ -65,7 +65,10 @@ func (r *run) record(tx *catalog.Tx, f finding) (event api.Event) {
 	}
 	tx.Edit(f.path, func(row *catalog.Row) {
 		row.Record, row.Trouble, row.Special = now, "", false
-		if update {
+		if update && f.remounted && old.Exists() && old.Content != now.Content {
+			// What a mount uncovers or brings was not made from the recorded version, and may be far older.
+			r.issue(tx, row, catalog.Record{}, f.sight, true)
+		} else if update {
 			r.issue(tx, row, old, f.sight, joining)
 		}
 	})

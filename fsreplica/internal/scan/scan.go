@@ -92,6 +92,8 @@ type run struct {
 	notify api.Notify
 	meter  *meter.Meter
 	result Result
+	// awaited lists the mount points whose disks may hold installs that are not recorded yet.
+	awaited []item.Path
 	// clock is the disk's time before any file was read; zero until one must be.
 	clock    int64
 	findings []finding
@@ -102,6 +104,9 @@ type run struct {
 // Scan looks at paths and all below them, in an order that depends only on the tree.
 func (s *Scanner) Scan(ctx context.Context, author protocol.Author, paths []item.Path, notify api.Notify) (Result, error) {
 	r := &run{Scanner: s, ctx: ctx, author: author, notify: notify, meter: meter.New("scanning", notify)}
+	if err := s.Tree.Catalog.View(func(tx *catalog.Tx) error { r.awaited = tx.Awaited(); return nil }); err != nil {
+		return r.result, err
+	}
 	stack := []*job{{rules: s.Tree.Settings().Rules(), only: narrow(paths)}}
 	// A batch is committed while the next is found.
 	committed := make(chan error, 1)

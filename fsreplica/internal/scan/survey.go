@@ -25,13 +25,15 @@ type job struct {
 	waiting bool
 	// remounted is set below a mount that has come or gone, where the commit marks every record Gone.
 	remounted bool
+	// mount is the nearest mount point at or above path, and device the disk that path was seen on.
+	mount  item.Path
+	device uint64
 
 	listed      bool
 	names       []string
 	from, until string // the piece's range of names; empty is open
 
 	dir      *disk.Dir
-	device   uint64
 	findings []finding
 	next     []*job
 	withheld bool
@@ -45,7 +47,7 @@ func (j *job) close() {
 }
 
 func (j *job) found(kind findingKind, path item.Path) *finding {
-	j.findings = append(j.findings, finding{kind: kind, path: path})
+	j.findings = append(j.findings, finding{kind: kind, path: path, remounted: j.remounted})
 	return &j.findings[len(j.findings)-1]
 }
 
@@ -58,7 +60,7 @@ func (r *run) survey(j *job) error {
 			return described
 		}
 		return fmt.Errorf("scan the folder: %w", err)
-	case tree.Missing(err):
+	case tree.Missing(err) || err == errRemounted:
 		return nil // gone since its parent was listed; the next scan will see that
 	case err != nil:
 		j.found(troubledEntry, j.path).trouble = err.Error()
@@ -103,6 +105,9 @@ func (r *run) survey(j *job) error {
 	})
 }
 
+// errRemounted reports a directory that is not the one that its parent showed. What it lacks was not deleted.
+var errRemounted = errors.New("a disk came or went during the scan")
+
 func (r *run) list(j *job) (err error) {
 	if r.Watcher != nil && !j.listed {
 		r.Watcher.Add(string(j.path))
@@ -111,8 +116,15 @@ func (r *run) list(j *job) (err error) {
 		return err
 	}
 	self, err := j.dir.Self()
-	if j.device = self.Device; err != nil || j.listed {
+	if err != nil {
 		return err
+	}
+	// A device does not show a bind mount, and changes when an automounter is woken.
+	if j.mount != item.Root && !r.Tree.Mounted(j.mount) || j.mount == item.Root && j.path != item.Root && self.Device != j.device {
+		return errRemounted
+	}
+	if j.device = self.Device; j.listed {
+		return nil
 	}
 	// Where names fold, only a listing gives their spelling.
 	if j.only == nil || r.Tree.TraitsAt(j.path).Folds {
@@ -150,7 +162,8 @@ func (r *run) inspect(j *job, tx *catalog.Tx) {
 func (j *job) split() {
 	for start := pieceNames; start < len(j.names); start += pieceNames {
 		end := min(start+pieceNames, len(j.names))
-		piece := &job{path: j.path, rules: j.rules, waiting: j.waiting, remounted: j.remounted, listed: true, names: j.names[start:end], from: j.names[start]}
+		piece := &job{path: j.path, rules: j.rules, waiting: j.waiting, remounted: j.remounted, mount: j.mount, device: j.device,
+			listed: true, names: j.names[start:end], from: j.names[start]}
 		if end < len(j.names) {
 			piece.until = j.names[end]
 		}
@@ -237,7 +250,14 @@ func (r *run) compareDirectory(j *job, row catalog.Row, stat disk.Stat) {
 		}
 		return
 	}
-	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: row.Trouble != ""}
+	if mounted && slices.Contains(r.awaited, row.Path) {
+		j.found(troubledEntry, row.Path).trouble = "its disk has only just come back; sync again"
+		return
+	}
+	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: row.Trouble != "", mount: j.mount, device: stat.Device}
+	if mounted {
+		child.mount = row.Path
+	}
 	child.remounted = j.remounted || record.Kind == item.Directory && record.Mount != mounted
 	// A watcher would never report the rest of a directory that is new to it.
 	if !child.remounted && (r.Watcher == nil || j.only != nil && r.Watcher.Watched(string(row.Path)) && record.Present()) {

@@ -47,6 +47,18 @@ func (t *Tree) NoteMount(path item.Path, stat disk.Stat) {
 // ForgetMount notes that path is on the same disk as its directory.
 func (t *Tree) ForgetMount(path item.Path) { t.mounts.replace(path) }
 
+// Mounted reports whether a disk is mounted at path now.
+func (t *Tree) Mounted(path item.Path) bool {
+	parent, err := t.Root.Walk(string(path.Dir()))
+	if err != nil {
+		return false
+	}
+	defer parent.Close()
+	outer, _ := parent.Self()
+	inner, _ := parent.Stat(path.Name())
+	return inner.Kind == disk.Directory && (inner.Device != outer.Device || parent.IsMountPoint(path.Name()))
+}
+
 func (m *mounts) replace(path item.Path, with ...mount) {
 	m.writing.Lock()
 	defer m.writing.Unlock()
