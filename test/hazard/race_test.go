@@ -229,3 +229,19 @@ func TestWriteToAFileInHistoryOutlastsItsEquals(t *testing.T) {
 		b.Run("history", "log").Says("13 B")
 	})
 }
+
+func TestFileInHistoryIsWrittenPastAnEqual(t *testing.T) {
+	t.Parallel()
+	a, b := pair(t, files{"log": "one", "other": "one two"})
+	file, err := os.OpenFile(b.Path("log"), os.O_WRONLY|os.O_APPEND, 0)
+	rig.Check(t, err)
+	defer file.Close()
+	a.Remove("log", "other")
+	settle(b, a)
+	for _, more := range []string{" two", " three"} {
+		_, err = file.WriteString(more)
+		rig.Check(t, err)
+		b.Run("history", "log")
+	}
+	b.Run("history", "log").Says("13 B")
+}

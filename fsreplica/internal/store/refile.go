@@ -61,5 +61,6 @@ func (s *Store) refile(c *catalog.Catalog, name string, p catalog.Past, now time
 	if err := c.Update(func(tx *catalog.Tx) error { tx.Remember(p); return nil }); err != nil {
 		return err
 	}
-	return s.Place(s.Dir, name, hash)
+	_, err = s.Take(s.Dir, name, hash)
+	return err
 }
