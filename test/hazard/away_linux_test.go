@@ -175,3 +175,57 @@ func TestUnmountedInMidScan(t *testing.T) {
 	a.Exits(3, "sync").Says("held")
 	b.WantTree(want)
 }
+
+func TestDiskMovesWithItsDirectory(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, nil)
+	rig.Check(t, os.MkdirAll(b.Path("from/m"), 0o755))
+	rig.Check(t, unix.Mount(rig.New(t, "disk").Dir, b.Path("from/m"), "", unix.MS_BIND, ""))
+	defer unix.Unmount(b.Path("to/m"), unix.MNT_DETACH)
+	settle(fill(b, files{"from/m/f": "f", "from/m/sub/g": "g"}), a)
+	b.Rename("from", "to")
+	settle(b, a)
+	a.WantGone("from")
+}
+
+func TestDiskReturnsReadOnlyAfterACrash(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, nil)
+	disk := rig.New(t, "disk").Dir
+	unbind := bind(b, disk)
+	settle(fill(b, files{"m/f": "old"}), a)
+	a.Write("m/f", "new")
+	crashAt(b, "install: displaced", unbind)
+	b.Exits(3, "sync")
+	unbind = bind(b, disk)
+	rig.Check(t, unix.Mount("", b.Path("m"), "", unix.MS_BIND|unix.MS_REMOUNT|unix.MS_RDONLY, ""))
+	b.Write("outside", "flows")
+	b.Exits(3, "sync").Says("can be written")
+	a.Want("outside", "flows")
+	unbind()
+	bind(b, disk)
+	settle(b, a)
+	wantVersions(a, "m/f", "new")
+}
+
+func TestIntentsForALostDiskSpareTheNextOne(t *testing.T) {
+	if !beginMounting(t) {
+		return
+	}
+	a, b := pair(t, nil)
+	unbind := bind(b, rig.New(t, "lost").Dir)
+	settle(fill(b, files{"m/kept": "kept"}), a)
+	a.Write("m/f", "f")
+	crashAt(b, "install: intended", unbind)
+	b.Exits(3, "sync")
+	b.Remove("m")
+	b.Run("restore", ".")
+	settle(b, a)
+	bind(b, fill(rig.New(t, "next"), files{"kept": "kept"}).Dir)
+	b.Run("sync", "--confirm-deletes")
+	a.WantGone("m/f")
+}

@@ -22,14 +22,16 @@ func (in *Installer) Settle() error {
 	if err := in.Tree.Catalog.View(func(tx *catalog.Tx) error { awaited = tx.Awaited(); return nil }); err != nil {
 		return err
 	}
-	for _, mount := range append(awaited, item.Root) {
-		if mount == item.Root || in.Tree.Mounted(mount) {
-			if err := in.settle(mount); err != nil {
-				return err
-			}
+	for _, mount := range awaited {
+		if !in.Tree.Mounted(mount) {
+			continue
+		}
+		// A disk that returns read-only or failing holds up only itself, and the scan reports it.
+		if err := in.settle(mount); errors.Is(err, catalog.ErrDamaged) {
+			return err
 		}
 	}
-	return nil
+	return in.settle(item.Root)
 }
 
 func (in *Installer) settle(mount item.Path) error {
@@ -63,6 +65,8 @@ func (in *Installer) settle(mount item.Path) error {
 		for i, s := range steps {
 			if away[i] != item.Root {
 				effects[i].recorded, waiting[away[i]] = false, append(waiting[away[i]], s)
+			} else if now := tx.Get(s.path).Record; now.Exists() && now.Content != s.old.Content {
+				effects[i].recorded = false // its place was refilled while it waited
 			}
 		}
 		for mount, steps := range waiting {

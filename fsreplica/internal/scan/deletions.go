@@ -140,8 +140,11 @@ func hold(gone []missing, braking, confirm bool) {
 			}
 		}
 	}
-	// No one is told of directories that are held alone.
-	anything := slices.ContainsFunc(gone, func(g missing) bool { return g.held && (g.mount || g.content.Kind != item.Directory) })
+	// No one is told of directories that are held alone. A mount point whose files moved was not lost.
+	anything := slices.ContainsFunc(gone, func(g missing) bool {
+		movedOut := func(f missing) bool { return f.moved && f.path.Within(g.path) }
+		return g.held && (g.content.Kind != item.Directory || g.mount && !slices.ContainsFunc(gone, movedOut))
+	})
 	for i, g := range gone {
 		gone[i].held = g.held && anything
 		if above[g.path] || g.path.Name() == ignore.FileName && above[g.path.Dir()] && !g.moved {

@@ -60,7 +60,7 @@ func (r *run) survey(j *job) error {
 			return described
 		}
 		return fmt.Errorf("scan the folder: %w", err)
-	case tree.Missing(err) || err == errRemounted:
+	case tree.Missing(err):
 		return nil // gone since its parent was listed; the next scan will see that
 	case err != nil:
 		j.found(troubledEntry, j.path).trouble = err.Error()
@@ -106,7 +106,7 @@ func (r *run) survey(j *job) error {
 }
 
 // errRemounted reports a directory that is not the one that its parent showed. What it lacks was not deleted.
-var errRemounted = errors.New("a disk came or went during the scan")
+var errRemounted = errors.New("a disk came or went during the scan; sync again")
 
 func (r *run) list(j *job) (err error) {
 	if r.Watcher != nil && !j.listed {
@@ -251,7 +251,7 @@ func (r *run) compareDirectory(j *job, row catalog.Row, stat disk.Stat) {
 		return
 	}
 	if mounted && slices.Contains(r.awaited, row.Path) {
-		j.found(troubledEntry, row.Path).trouble = "its disk has only just come back; sync again"
+		j.found(troubledEntry, row.Path).trouble = "an interrupted install on its disk is not settled yet; make sure that the disk can be written, and sync again"
 		return
 	}
 	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: row.Trouble != "", mount: j.mount, device: stat.Device}
