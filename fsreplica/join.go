@@ -8,12 +8,12 @@ import (
 	"slices"
 	"time"
 
-	"episync/fsreplica/internal/edges"
-	"episync/fsreplica/internal/enrol"
-	"episync/fsreplica/internal/home"
-	"episync/fsreplica/internal/item"
-	"episync/fsreplica/internal/ops"
-	"episync/fsreplica/internal/problem"
+	"episync/fsreplica/internal/base/edges"
+	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/run/enrol"
+	"episync/fsreplica/internal/run/ops"
+	"episync/fsreplica/internal/storage/home"
 	"episync/wire"
 )
 

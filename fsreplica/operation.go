@@ -8,12 +8,12 @@ import (
 	"errors"
 	"time"
 
-	"episync/fsreplica/internal/api"
-	"episync/fsreplica/internal/control"
+	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
-	"episync/fsreplica/internal/node"
-	"episync/fsreplica/internal/ops"
-	"episync/fsreplica/internal/problem"
+	"episync/fsreplica/internal/peers/control"
+	"episync/fsreplica/internal/peers/node"
+	"episync/fsreplica/internal/run/ops"
 )
 
 var (

@@ -12,10 +12,10 @@ import (
 	"context"
 	"sync/atomic"
 
-	"episync/fsreplica/internal/config"
-	"episync/fsreplica/internal/edges"
-	"episync/fsreplica/internal/home"
-	"episync/fsreplica/internal/ops"
+	"episync/fsreplica/internal/base/edges"
+	"episync/fsreplica/internal/run/ops"
+	"episync/fsreplica/internal/storage/config"
+	"episync/fsreplica/internal/storage/home"
 )
 
 // Replica is a handle. It holds nothing open, and is safe for concurrent use.

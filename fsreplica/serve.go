@@ -7,14 +7,14 @@ import (
 	"sync"
 	"time"
 
-	"episync/fsreplica/internal/api"
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/control"
-	"episync/fsreplica/internal/daemon"
+	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
-	"episync/fsreplica/internal/node"
-	"episync/fsreplica/internal/ops"
-	"episync/fsreplica/internal/problem"
+	"episync/fsreplica/internal/peers/control"
+	"episync/fsreplica/internal/peers/node"
+	"episync/fsreplica/internal/run/daemon"
+	"episync/fsreplica/internal/run/ops"
+	"episync/fsreplica/internal/storage/catalog"
 )
 
 // reopenInterval is how often a server looks for a folder that has vanished.

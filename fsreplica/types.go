@@ -3,9 +3,9 @@ package fsreplica
 import (
 	"time"
 
-	"episync/fsreplica/internal/api"
-	"episync/fsreplica/internal/config"
-	"episync/fsreplica/internal/problem"
+	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/storage/config"
 )
 
 // Requests.

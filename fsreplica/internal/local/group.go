@@ -8,13 +8,13 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"episync/fsreplica/internal/api"
-	"episync/fsreplica/internal/bell"
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/home"
-	"episync/fsreplica/internal/item"
-	"episync/fsreplica/internal/protocol"
-	"episync/fsreplica/internal/roster"
+	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/bell"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/roster"
+	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/storage/home"
+	"episync/fsreplica/internal/storage/protocol"
 	"episync/wire"
 )
 

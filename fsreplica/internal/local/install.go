@@ -5,9 +5,9 @@ import (
 	"slices"
 	"sync"
 
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/install"
-	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/folder/install"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
 )
 
 const (

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"slices"
 
-	"episync/fsreplica/internal/api"
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/item"
-	"episync/fsreplica/internal/textmerge"
+	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/textmerge"
+	"episync/fsreplica/internal/storage/catalog"
 )
 
 // ErrNoBase reports versions that cannot be merged for want of what they were made from.

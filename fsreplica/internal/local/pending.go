@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"iter"
 
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
 )
 
 const (

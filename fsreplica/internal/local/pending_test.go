@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/item"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
 	"episync/vv"
 )
 

@@ -5,11 +5,11 @@ import (
 	"context"
 	"os"
 
-	"episync/fsreplica/internal/api"
-	"episync/fsreplica/internal/catalog"
-	"episync/fsreplica/internal/item"
-	"episync/fsreplica/internal/scan"
-	"episync/fsreplica/internal/watch"
+	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/folder/scan"
+	"episync/fsreplica/internal/folder/watch"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
 )
 
 // Scanner decides where and when to scan. All of it belongs to the turn.

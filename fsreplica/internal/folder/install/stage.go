@@ -1,0 +1,263 @@
+package install
+
+import (
+	"cmp"
+	"errors"
+	"runtime"
+	"slices"
+
+	"episync/fsreplica/internal/base/parallel"
+	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/storage/disk"
+	"episync/wire"
+)
+
+const (
+	minDeltaBytes = 256 << 10
+	// A request for contents is cut at any of these.
+	requestFiles     = 1024
+	requestBytes     = 32 << 20
+	requestPathBytes = 1 << 20
+	// Fewer files than this are not worth a second goroutine.
+	parallelFiles = 64
+)
+
+// need is a content that a step is to install.
+type need struct {
+	path, owner item.Path
+	version     item.Version
+	replaces    bool
+	twin        bool // an earlier need of the batch has the same content
+	anyStored   bool // there is a history to look in
+	holders     []tree.Holder
+	basis       []tree.Holder // a file that is likely to be similar
+
+	slot   slot // once it is staged
+	reason string
+	used   bool
+}
+
+func (n *need) open() bool { return n.slot.name == "" && n.reason == "" }
+
+func (r *run) newNeed(tx *catalog.Tx, s step) *need {
+	n := &need{path: s.path, owner: s.owner, version: s.new, replaces: s.old.Present(), anyStored: tx.Meta().Pruning.Oldest != 0}
+	if s.path == s.owner && !s.old.Exists() && tx.Meta().Counts.Recorded == 0 {
+		return n
+	}
+	n.holders = tree.Holders(tx, s.owner, s.new.Hash, s.new.Size)
+	if basis := tx.Get(s.owner).Record; basis.Present() && basis.Kind == item.File && min(basis.Stat.Size, s.new.Size) >= minDeltaBytes {
+		n.basis = []tree.Holder{{Path: s.owner, Record: basis}}
+	}
+	return n
+}
+
+// stage gets a batch's contents: from this disk if it can, and each from the source at most once.
+func (r *run) stage(b *batch) error {
+	b.claim = &claim{released: make(chan struct{})}
+	var firsts, twins []*need
+	first := map[item.Hash]*need{}
+	r.mu.Lock()
+	for _, n := range b.needs {
+		if n.reason = r.missing[wanted{n.path, n.version.Hash}]; n.reason != "" {
+			continue
+		}
+		if other := r.claims.take(b.claim, n.version.Hash); other != nil {
+			if !slices.Contains(r.awaits, other.released) {
+				r.awaits = append(r.awaits, other.released)
+			}
+		} else if first[n.version.Hash] == nil || n.version.Size == 0 {
+			first[n.version.Hash], firsts = n, append(firsts, n)
+		} else {
+			n.twin, twins = true, append(twins, n)
+		}
+	}
+	r.mu.Unlock()
+
+	r.locally(firsts, r.fromDisk)
+	err := r.download(firsts)
+	r.locally(twins, func(n *need, lane int, _ *tree.Cursor) {
+		if from := first[n.version.Hash].slot; from.name != "" {
+			if file, _, err := from.dir.OpenFile(from.name); err == nil {
+				r.copyIn(n, lane, file)
+				n.slot.reused = from.reused
+			}
+		}
+	})
+	if err != nil {
+		return err
+	}
+	// The source may know a content only by a twin's path.
+	r.locally(twins, r.fromDisk)
+	err = r.download(twins)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, n := range b.needs {
+		if n.reason != "" {
+			r.missing[wanted{n.path, n.version.Hash}] = n.reason
+		}
+	}
+	return err
+}
+
+func (r *run) locally(needs []*need, get func(n *need, lane int, cursor *tree.Cursor)) {
+	var cursors [lanes]*tree.Cursor
+	for lane := range cursors {
+		cursors[lane] = r.Tree.Cursor()
+		defer cursors[lane].Close()
+	}
+	parallel.For(len(needs), min(lanes, runtime.GOMAXPROCS(0), 1+len(needs)/parallelFiles), func(lane, i int) {
+		if needs[i].open() && r.ctx.Err() == nil {
+			get(needs[i], lane, cursors[lane])
+		}
+	})
+}
+
+func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
+	if n.version.Size == 0 {
+		d := r.newDraft(n, lane)
+		d.open(0)
+		r.sealed(n, d)
+		return
+	}
+	if (n.replaces || !r.takeMoved(n)) && (n.anyStored || n.holders != nil) {
+		if file, _, err := r.Tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
+			r.copyIn(n, lane, file)
+		}
+	}
+	n.slot.reused = n.slot.name != ""
+}
+
+// takeMoved stages a file that this run has just removed elsewhere, where it lies in the store.
+func (r *run) takeMoved(n *need) bool {
+	r.mu.Lock()
+	past, ok := r.moved[n.version.Hash]
+	delete(r.moved, n.version.Hash)
+	r.mu.Unlock()
+	if !ok || past.Size != n.version.Size {
+		return false
+	}
+	dir, name := r.Tree.Store.Dir, n.version.Hash.String()
+	// A program that had it open may have written to it since.
+	if stat, err := dir.Stat(name); err != nil || stat.MTime != past.MTime {
+		return false
+	}
+	if past.MTime != n.version.MTime && dir.SetMTime(name, n.version.MTime) != nil ||
+		past.Mode != n.version.Mode && r.Tree.Traits.Modes && dir.Chmod(name, n.version.Mode) != nil {
+		return false
+	}
+	stat, err := dir.Stat(name)
+	if err != nil || stat.Kind != disk.File || stat.Size != n.version.Size {
+		return false
+	}
+	n.slot = slot{dir: dir, name: name, stored: true, stat: stat, past: past}
+	r.meter.Add(1, stat.Size)
+	return true
+}
+
+// copyIn stages a copy of file, and closes it. If that fails, the source is asked.
+func (r *run) copyIn(n *need, lane int, file *disk.Handle) {
+	defer file.Close()
+	d := r.newDraft(n, lane)
+	d.open(0)
+	d.copyFrom(r.ctx, file)
+	if slot, err := d.seal(); err == nil {
+		n.slot = slot
+		r.meter.Add(1, n.version.Size)
+	}
+}
+
+func (r *run) sealed(n *need, d *draft) {
+	var err error
+	if n.slot, err = d.seal(); err != nil {
+		n.reason = err.Error()
+	}
+	r.meter.Add(1, 0)
+}
+
+// download asks the source for the needs that are still open, over a few streams at once.
+func (r *run) download(needs []*need) error {
+	var groups [][]*need
+	var group []*need
+	var bytes, pathBytes int64
+	for _, n := range needs {
+		switch {
+		case !n.open():
+		case r.Source == nil:
+			n.reason = ErrMissing.Error()
+		case n.basis != nil:
+			groups = append(groups, []*need{n})
+		default:
+			group, bytes, pathBytes = append(group, n), bytes+n.version.Size, pathBytes+int64(len(n.owner))
+			if len(group) == requestFiles || bytes >= requestBytes || pathBytes >= requestPathBytes {
+				groups, group, bytes, pathBytes = append(groups, group), nil, 0, 0
+			}
+		}
+	}
+	if len(group) > 0 {
+		groups = append(groups, group)
+	}
+	errs := make([]error, len(groups))
+	parallel.For(len(groups), lanes, func(lane, i int) {
+		if n := groups[i][0]; n.basis == nil || r.resumeAt(n) > 0 || !r.receiveDelta(n, lane) {
+			errs[i] = r.receive(groups[i], lane)
+		}
+	})
+	return cmp.Or(errs...)
+}
+
+func (n *need) want(offset int64) wire.Want {
+	return wire.Want{Path: string(n.owner), Hash: n.version.Hash, Size: n.version.Size, Offset: offset}
+}
+
+func (r *run) receive(group []*need, lane int) error {
+	wants := make([]wire.Want, len(group))
+	for i, n := range group {
+		wants[i] = n.want(r.resumeAt(n))
+	}
+	contents, err := r.Source.Contents(r.ctx, wants)
+	if err != nil {
+		return err
+	}
+	defer contents.Close()
+	var again []*need
+	for i, n := range group {
+		d := r.newDraft(n, lane)
+		d.open(wants[i].Offset)
+		if err := contents.Next(d); err != nil {
+			if d.abandon(); !errors.Is(err, ErrMissing) {
+				return err
+			}
+			n.reason = ErrMissing.Error()
+		} else if r.sealed(n, d); n.reason == errWrongHash.Error() && wants[i].Offset > 0 && r.resumeAt(n) == 0 {
+			// A power cut can have torn the part that was kept.
+			n.reason, again = "", append(again, n)
+		}
+	}
+	if len(again) > 0 {
+		return r.receive(again, lane)
+	}
+	return nil
+}
+
+// receiveDelta reports whether it staged the content. If not, the whole file is asked for.
+func (r *run) receiveDelta(n *need, lane int) bool {
+	cursor := r.Tree.Cursor()
+	defer cursor.Close()
+	basis, stat, err := r.Tree.OpenHolder(cursor, n.basis)
+	if err != nil {
+		return false
+	}
+	defer basis.Close()
+	d := r.newDraft(n, lane)
+	d.open(0)
+	if err := r.Source.Delta(r.ctx, n.want(0), basis, stat.Size, d); err != nil {
+		d.abandon()
+		return false
+	}
+	if r.sealed(n, d); n.reason == errWrongHash.Error() {
+		n.reason = ""
+	}
+	return !n.open()
+}

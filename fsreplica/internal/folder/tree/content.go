@@ -1,0 +1,109 @@
+package tree
+
+import (
+	"errors"
+	"io"
+	"time"
+
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/textmerge"
+	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/storage/disk"
+)
+
+// ErrNoContent reports a content that is not on this disk.
+var ErrNoContent = errors.New("the content is not here")
+
+const maxHolders = 8
+
+// Holder is a file that held a content when it was last looked at.
+type Holder struct {
+	Path   item.Path
+	Record catalog.Record
+}
+
+// Holders lists the files that may be read for a content: at the item's path, among its conflict
+// copies, or anywhere if it is large. Ignored files are never among them.
+func Holders(tx *catalog.Tx, path item.Path, hash item.Hash, size int64) (holders []Holder) {
+	add := func(row catalog.Row) {
+		if r := row.Record; r.Present() && r.Content == (item.Content{Kind: item.File, Hash: hash}) && !r.Damaged && row.Ignored == catalog.ByNobody {
+			holders = append(holders, Holder{row.Path, r})
+		}
+	}
+	row := tx.Get(path)
+	add(row)
+	for _, name := range row.Copies {
+		add(tx.Get(path.Sibling(name)))
+	}
+	if len(holders) == 0 && size >= catalog.MinIndexedBytes {
+		for row := range tx.Holders(hash) {
+			if add(row); len(holders) == maxHolders {
+				break
+			}
+		}
+	}
+	return holders
+}
+
+// OpenHolder opens the first holder that shows no change since it was recorded.
+func (t *Tree) OpenHolder(cursor *Cursor, holders []Holder) (*disk.Handle, disk.Stat, error) {
+	for _, h := range holders {
+		dir, err := cursor.Parent(h.Path)
+		if err != nil {
+			continue
+		}
+		file, stat, err := dir.OpenFile(h.Path.Name())
+		if err != nil {
+			continue
+		}
+		if t.Unchanged(h.Record, stat) {
+			return file, stat, nil
+		}
+		file.Close()
+	}
+	return nil, disk.Stat{}, ErrNoContent
+}
+
+// OpenContent opens a holder, or else the store's file. Whoever uses the bytes checks their hash.
+func (t *Tree) OpenContent(cursor *Cursor, holders []Holder, hash item.Hash) (*disk.Handle, disk.Stat, error) {
+	file, stat, err := t.OpenHolder(cursor, holders)
+	if err != nil {
+		if file, stat, err = t.Store.Open(hash); err != nil {
+			return nil, stat, ErrNoContent
+		}
+	}
+	return file, stat, nil
+}
+
+// ReadText returns a content that is small enough to merge, having checked its hash.
+func (t *Tree) ReadText(tx *catalog.Tx, path item.Path, hash item.Hash) ([]byte, error) {
+	cursor := t.Cursor()
+	defer cursor.Close()
+	file, stat, err := t.OpenContent(cursor, Holders(tx, path, hash, textmerge.MaxBytes), hash)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if stat.Size > textmerge.MaxBytes {
+		return nil, textmerge.ErrTooLarge
+	}
+	text := make([]byte, stat.Size)
+	if _, err := file.ReadAt(text, 0); err != nil && err != io.EOF {
+		return nil, err
+	}
+	if item.HashOf(text) != hash {
+		return nil, ErrNoContent
+	}
+	return text, nil
+}
+
+// KeepBase copies the recorded file at path into the store if it may be merged, since an edit in
+// place would destroy it. Failing costs at worst an ordinary conflict.
+func (t *Tree) KeepBase(tx *catalog.Tx, path item.Path, record catalog.Record, now time.Time) {
+	if record.Kind != item.File || record.Of != "" || !t.Settings().Mergeable(path) || t.Store.Has(record.Hash) {
+		return
+	}
+	if text, err := t.ReadText(tx, path, record.Hash); err == nil && t.Store.Put(text, false) == nil {
+		tx.Remember(catalog.Past{Path: path, Content: record.Content, Time: now.UnixNano(), Size: record.Stat.Size, Cause: catalog.Base})
+	}
+}

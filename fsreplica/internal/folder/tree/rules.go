@@ -1,0 +1,154 @@
+package tree
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/rules/ignore"
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/storage/disk"
+)
+
+// Rules say what is ignored in one directory.
+type Rules struct {
+	config, folder *ignore.Rules
+	// rivals are the ignore files that have lost their names in conflicts. What one hides stays hidden.
+	rivals    []*ignore.Rules
+	inherited catalog.Ignored // the directory itself is ignored
+}
+
+// Rules returns what is in force above the root.
+func (s *Settings) Rules() Rules { return Rules{config: s.ignore, folder: ignore.New(nil)} }
+
+// Match says who ignores an entry of the directory.
+func (r Rules) Match(path item.Path, isDir bool) catalog.Ignored {
+	switch {
+	case r.inherited != catalog.ByNobody:
+		return r.inherited
+	case !isDir && path.Name() == ignore.FileName:
+		return catalog.ByNobody // every member must have the same rules
+	case r.folder.Match(string(path), isDir),
+		slices.ContainsFunc(r.rivals, func(rival *ignore.Rules) bool { return rival.Match(string(path), isDir) }):
+		return catalog.ByFolder
+	case r.config.Match(string(path), isDir):
+		return catalog.ByConfig
+	}
+	return catalog.ByNobody
+}
+
+// Enter returns the rules inside dir, which is open at path.
+func (r Rules) Enter(dir *disk.Dir, path item.Path) (_ Rules, err error) {
+	r.folder, err = withFile(r.folder, dir, path, ignore.FileName)
+	return r, err
+}
+
+// WithRival adds a conflict copy of the ignore file of dir, which is open at path.
+func (r Rules) WithRival(dir *disk.Dir, path item.Path, name string) (Rules, error) {
+	rival, err := withFile(ignore.New(nil), dir, path, name)
+	if err == nil {
+		r.rivals = append(slices.Clip(r.rivals), rival)
+	}
+	return r, err
+}
+
+// HoldsRules reports whether path is an ignore file, or a conflict copy of one.
+func HoldsRules(path item.Path) bool {
+	return path.Name() == ignore.FileName || strings.HasPrefix(path.Name(), ignore.FileName+item.CopyMark)
+}
+
+func withFile(r *ignore.Rules, dir *disk.Dir, path item.Path, name string) (*ignore.Rules, error) {
+	file, stat, err := dir.OpenFile(name)
+	if errors.Is(err, disk.ErrNotFile) {
+		if stat, _ := dir.Stat(name); stat.Kind == disk.Link {
+			return r, problem.New(problem.Usage, "put a copy of its target in its place", "%q is a link, and no link is followed", path.Join(name))
+		}
+		return r, nil
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return r, nil
+	}
+	if err == nil {
+		defer file.Close()
+		var content []byte
+		if content, err = io.ReadAll(io.NewSectionReader(file, 0, min(stat.Size, ignore.MaxFileBytes+1))); err == nil {
+			r, err = r.With(string(path), content)
+		}
+	}
+	if err != nil {
+		return r, fmt.Errorf("read %s: %w", name, err)
+	}
+	return r, nil
+}
+
+// Rulebook finds the rules for any path, reading each ignore file once. It is for one goroutine
+// and a short while.
+type Rulebook struct {
+	tree *Tree
+	dirs map[item.Path]Rules
+}
+
+// Rulebook returns an empty Rulebook.
+func (t *Tree) Rulebook() *Rulebook { return &Rulebook{tree: t, dirs: map[item.Path]Rules{}} }
+
+// Inside returns the rules for the entries of dir, which need not exist.
+func (b *Rulebook) Inside(dir item.Path) (rules Rules, err error) {
+	if rules, known := b.dirs[dir]; known {
+		return rules, nil
+	}
+	if dir == item.Root {
+		rules = b.tree.Settings().Rules()
+	} else if rules, err = b.Inside(dir.Dir()); err != nil {
+		return rules, err
+	} else {
+		rules.inherited = rules.Match(dir, true)
+	}
+	if rules.inherited == catalog.ByNobody {
+		handle, err := b.tree.Root.Walk(string(dir))
+		if err == nil {
+			rules, err = rules.Enter(handle, dir)
+			handle.Close()
+		}
+		if err != nil && !Missing(err) {
+			return rules, err
+		}
+	}
+	b.dirs[dir] = rules
+	return rules, nil
+}
+
+// Match says who ignores path, or a directory above it.
+func (b *Rulebook) Match(path item.Path, isDir bool) (catalog.Ignored, error) {
+	rules, err := b.Inside(path.Dir())
+	if err != nil {
+		return catalog.ByNobody, err
+	}
+	return rules.Match(path, isDir), nil
+}
+
+// Hides reports whether anything on disk below dir is ignored, or may be.
+func (b *Rulebook) Hides(dir item.Path) bool {
+	rules, err := b.Inside(dir)
+	if err != nil {
+		return true
+	}
+	handle, err := b.tree.Root.Walk(string(dir))
+	if err != nil {
+		return !Missing(err)
+	}
+	defer handle.Close()
+	names, err := handle.Names()
+	for _, name := range names {
+		stat, err := handle.Stat(name)
+		isDir := stat.Kind == disk.Directory
+		if err != nil || rules.Match(dir.Join(name), isDir) == catalog.ByFolder || isDir && b.Hides(dir.Join(name)) {
+			return true
+		}
+	}
+	return err != nil
+}

@@ -1,0 +1,85 @@
+package catalog
+
+import (
+	"math"
+	"reflect"
+	"testing"
+
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/pack"
+)
+
+func sampleRows() []Row {
+	x, y := version(item.File, 1, 1, "x"), version(item.File, 2, 1, "y")
+	x.Mode, x.MTime = 0o644, math.MaxInt64
+	stat := Stat{Size: 1, MTime: math.MinInt64, CTime: 7, Inode: math.MaxUint64, Mode: 0o777}
+	rows := []Row{
+		{Item: holding(x)},
+		{Item: holding(x), Record: Record{Content: x.Content, Mode: 0o600, Stat: stat}},
+		{Item: holding(x), Aux: holding(x, y), Copies: []string{"a", "\xff"}, Ignored: ByConfig, Trouble: "unreadable"},
+		{Record: Record{Content: y.Content, Of: "owner", Stat: stat}},
+	}
+	for i := range len(new(Row).flags()) {
+		row := rows[1]
+		*row.flags()[i] = true
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+var samplePasts = []Past{
+	{Path: "a/\xff", Content: item.Content{Kind: item.File, Hash: item.Hash{1}}, Time: 5, Size: 9, MTime: -1, Mode: 0o755, Cause: Base},
+	{Path: "link", Content: item.Content{Kind: item.Link}, Target: "elsewhere", Cause: Removed},
+}
+
+func encodePast(p Past) []byte {
+	var w pack.Writer
+	p.pack(&w)
+	return w
+}
+
+func TestRecordsAreReadAsWritten(t *testing.T) {
+	for _, row := range sampleRows() {
+		if got, err := decodeRow("", row.encode()); err != nil || !reflect.DeepEqual(got, row) {
+			t.Errorf("%+v came back as %+v, %v", row, got, err)
+		}
+	}
+	for _, past := range samplePasts {
+		if got, err := decodePast(encodePast(past)); err != nil || got != past {
+			t.Errorf("%+v came back as %+v, %v", past, got, err)
+		}
+	}
+}
+
+func FuzzRow(f *testing.F) {
+	for _, row := range sampleRows() {
+		f.Add(row.encode())
+	}
+	f.Fuzz(func(t *testing.T, value []byte) {
+		row, err := decodeRow("d/f", value)
+		if err != nil {
+			return
+		}
+		if again, err := decodeRow("d/f", row.encode()); err != nil || !reflect.DeepEqual(again, row) {
+			t.Fatalf("%+v came back as %+v, %v", row, again, err)
+		}
+		for _, e := range row.entries() {
+			if e.key[len(e.key)-3:] != Key(row.Path) {
+				t.Fatalf("the index key %q does not name the row", e.key)
+			}
+		}
+	})
+}
+
+func FuzzPast(f *testing.F) {
+	for _, past := range samplePasts {
+		f.Add(encodePast(past))
+	}
+	f.Fuzz(func(t *testing.T, value []byte) {
+		if past, err := decodePast(value); err == nil {
+			if again, err := decodePast(encodePast(past)); err != nil || again != past || past.Cause.String() == "" {
+				t.Fatalf("%+v came back as %+v, %v", past, again, err)
+			}
+		}
+	})
+}

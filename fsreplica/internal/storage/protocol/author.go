@@ -1,0 +1,82 @@
+// Package protocol replicates the catalog: updates, the check, tails, merges, out-of-bound copies,
+// the sweep, and recovery from state that went back in time. It touches neither the working tree
+// nor the network. Its callers take turns: no two of its operations that write run at once.
+package protocol
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/storage/catalog"
+	"episync/tombstone"
+	"episync/vv"
+)
+
+// Author is a member as it makes updates.
+type Author struct {
+	Name    item.Author
+	Members []tombstone.Site
+	Policy  tombstone.Policy
+	Now     func() time.Time
+	Rand    *rand.Rand
+}
+
+// next takes the next sequence number, and an origin if there is none.
+func (a Author) next(tx *catalog.Tx) vv.Dot {
+	meta := tx.Meta()
+	for meta.Origin == 0 {
+		if origin := vv.Origin(a.Rand.Uint64()); meta.Known().Get(origin) == 0 {
+			meta.Origin, meta.Published = origin, 0
+		}
+	}
+	dot := vv.Dot{Origin: meta.Origin, Seq: meta.DBVV.Get(meta.Origin) + 1}
+	meta.DBVV = meta.DBVV.With(dot)
+	return dot
+}
+
+// Draft signs and stamps a version that describes something new on this disk.
+func (a Author) Draft(v item.Version) item.Version {
+	now := a.Now()
+	v.Author, v.Stamp = a.Name, now.UnixNano()
+	switch v.Kind {
+	case item.File:
+		v.Stamp = min(v.MTime, v.Stamp)
+	case item.Deletion:
+		v.Cert = a.Policy.Issue(now, a.Members, a.Rand)
+	}
+	return v
+}
+
+// DraftDeletion drafts the deletion of a version.
+func (a Author) DraftDeletion(of item.Version) item.Version {
+	of.Was, of.Kind = of.Kind, item.Deletion
+	return a.Draft(of)
+}
+
+// Issue makes v an update of row, which is being edited in tx. An auxiliary copy becomes regular
+// with it.
+func (a Author) Issue(tx *catalog.Tx, row *catalog.Row, v item.Version, replaces item.Replaces) {
+	view := row.View()
+	v.Dot = a.next(tx)
+	if v.Kind == item.File {
+		parents := slices.DeleteFunc(slices.Clone(view.Versions), func(old item.Version) bool { return !replaces(old) })
+		// The side that a resolution keeps is its newest ancestor, so that a merge can tell choices apart.
+		if i := slices.IndexFunc(parents, func(old item.Version) bool { return old.Content == v.Content }); i > 0 {
+			parents[0], parents[i] = parents[i], parents[0]
+		}
+		v.Ancestors = item.Lineage(append([]item.Version{{Ancestors: v.Ancestors}}, parents...), tx.Meta().IsPublished)
+	}
+	row.Item, row.Aux = view.Update(v, replaces), item.Item{}
+}
+
+// Set gives a roster key a value, unless it has just that value already.
+func (a Author) Set(tx *catalog.Tx, key item.Path, value []byte) {
+	content := item.Content{Kind: item.Value, Hash: item.HashOf(value)}
+	tx.Edit(key, func(row *catalog.Row) {
+		if len(row.Item.Ranked()) != 1 || !row.Item.Holds(content) {
+			a.Issue(tx, row, a.Draft(item.Version{Content: content, Target: string(value)}), item.Everything)
+		}
+	})
+}
