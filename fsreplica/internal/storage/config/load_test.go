@@ -28,7 +28,7 @@ func wantConfig(t *testing.T, text string, want Config) {
 }
 
 func TestExampleStatesEveryDefault(t *testing.T) {
-	raw, err := os.ReadFile("../../../config.example.toml")
+	raw, err := os.ReadFile("../../../../config.example.toml")
 	if err != nil {
 		t.Fatal(err)
 	}
