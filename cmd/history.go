@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/spf13/cobra"
@@ -25,7 +26,7 @@ history.max_size, and restore puts them back.`,
 				return nil, err
 			}
 			return historyReport{list(kept, func(p fsreplica.Past) past {
-				return past{p.ID, newPath(p.Path), moment{p.Time}, moment{p.ModTime}, p.Size, p.Reason}
+				return past{p.ID, newPath(p.Path), moment{p.Time}, moment{p.ModTime}, p.Size, p.Reason, p.By}
 			})}, nil
 		}),
 	}
@@ -42,6 +43,7 @@ type past struct {
 	Modified moment `json:"modified"`
 	Size     int64  `json:"size"`
 	Reason   string `json:"reason"`
+	By       string `json:"by"`
 }
 
 func (r historyReport) print(a *app) {
@@ -49,9 +51,9 @@ func (r historyReport) print(a *app) {
 		a.sayf("Nothing in history.")
 		return
 	}
-	rows := [][]string{{"ID", "WHEN", "WHY", "SIZE", "PATH"}}
+	rows := [][]string{{"ID", "WHEN", "WHY", "BY", "SIZE", "PATH"}}
 	for _, p := range r.History {
-		rows = append(rows, []string{p.ID, terminal.Time(p.Time.Time), p.Reason, terminal.Size(p.Size), a.shown(p.Path)})
+		rows = append(rows, []string{p.ID, terminal.Time(p.Time.Time), p.Reason, cmp.Or(p.By, "-"), terminal.Size(p.Size), a.shown(p.Path)})
 	}
 	a.Out.Table("", rows)
 	a.notef("To put one back: %s", a.command("restore", "PATH", "--version", "ID"))

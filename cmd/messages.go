@@ -52,11 +52,12 @@ func (a *app) printPaths(paths []pathField) {
 type pendingPath struct {
 	pathField
 	Reason string `json:"reason"`
+	Code   string `json:"code"`
 	isNew  bool
 }
 
 func newPending(p fsreplica.Pending) pendingPath {
-	return pendingPath{newPath(p.Path), p.Reason, p.New}
+	return pendingPath{newPath(p.Path), p.Reason, p.Code, p.New}
 }
 
 func (a *app) pendingRows(pending []pendingPath) [][]string {

@@ -35,6 +35,7 @@ type statusReport struct {
 	identity
 	Origin         string            `json:"origin"`
 	Serving        bool              `json:"serving"`
+	Scanning       bool              `json:"scanning"`
 	OnDemand       bool              `json:"on_demand"`
 	DBVV           map[string]uint64 `json:"dbvv"`
 	Files          int64             `json:"files"`
@@ -55,7 +56,7 @@ type tombstoneCounts struct {
 
 func newStatusReport(s fsreplica.Status) statusReport {
 	r := statusReport{
-		identity: newIdentity(s.Info), Serving: s.Serving, OnDemand: s.OnDemand,
+		identity: newIdentity(s.Info), Serving: s.Serving, Scanning: s.Scanning, OnDemand: s.OnDemand,
 		DBVV: map[string]uint64{}, Files: s.Files, Bytes: s.Bytes, Conflicts: s.Conflicts,
 		Auxiliary: len(s.Auxiliary), AuxiliaryPaths: list(s.Auxiliary, newPath),
 		HeldDeletes: s.HeldDeletes, Pending: list(s.Pending, newPending),
@@ -98,6 +99,9 @@ func (r statusReport) print(a *app) {
 
 func (r statusReport) overview(a *app) [][]string {
 	files, serving := terminal.Count(r.Files, "file")+", "+terminal.Size(r.Bytes), "no"
+	if r.Scanning {
+		files += " so far; a scan is under way"
+	}
 	if r.OnDemand {
 		files += ", stored on demand"
 	}

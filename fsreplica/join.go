@@ -12,10 +12,38 @@ import (
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/run/enrol"
-	"episync/fsreplica/internal/run/ops"
+	"episync/fsreplica/internal/storage/config"
 	"episync/fsreplica/internal/storage/home"
 	"episync/wire"
 )
+
+// InitOptions describe a new replica. Empty fields get their defaults.
+type InitOptions struct {
+	Name     string // the host's name by default
+	Listen   string // [HOST]:PORT; a free port on every interface by default
+	OnDemand bool   // only for Join
+}
+
+// Info names a replica.
+type Info struct {
+	Dir    string
+	Name   string
+	ID     wire.Key
+	Folder wire.Key // the same for every member
+	Listen string
+}
+
+func infoOf(h home.Home, self home.Member, listen string) Info {
+	return Info{Dir: h.Folder(), Name: string(self.Name), ID: self.Identity().Key(), Folder: self.Folder, Listen: listen}
+}
+
+// JoinResult is a new member and its first sync.
+type JoinResult struct {
+	Info
+	Sync SyncResult
+	// Retired lists files that were here but that the group had deleted. They are in history.
+	Retired []string
+}
 
 func absolute(dir string) (string, error) {
 	if filepath.IsAbs(dir) {
@@ -31,13 +59,17 @@ func Init(ctx context.Context, dir string, opts InitOptions, with Options) (Info
 	if err != nil {
 		return Info{}, err
 	}
-	e, err := edges.From(with)
+	e, err := with.edges()
 	if err != nil {
 		return Info{}, described(err)
 	}
 	opts.OnDemand = false
-	info, err := enrol.Init(ctx, home.Of(dir), opts, e)
-	return info, described(err)
+	self, err := enrol.Init(ctx, home.Of(dir), enrol.Options(opts), e)
+	if err != nil {
+		return Info{}, described(err)
+	}
+	settings, err := config.Load(home.Of(dir).Config())
+	return infoOf(home.Of(dir), self, settings.Listen), described(err)
 }
 
 // Join makes dir a member of a folder, and runs the first sync. source is an invitation, or a
@@ -49,12 +81,13 @@ func Join(ctx context.Context, base, source, dir string, opts InitOptions, with 
 		return JoinResult{}, err
 	}
 	r := &Replica{home: home.Of(home.Resolve(base, dir)), base: base}
-	if r.edges, err = edges.From(with); err == nil {
-		err = enrol.Check(r.home, opts)
+	if r.edges, err = with.edges(); err == nil {
+		err = enrol.Check(r.home, enrol.Options(opts))
 	}
 	if err != nil {
 		return JoinResult{}, described(err)
 	}
+	defer r.edges.Flush()
 	var peer string
 	path := home.Resolve(base, source)
 	invitation, err := wire.ParseInvitation(source)
@@ -71,6 +104,16 @@ func Join(ctx context.Context, base, source, dir string, opts InitOptions, with 
 	return joinOp.run(ctx, r, peer)
 }
 
+// joinOp is a newcomer's sync with its inviter. One that came over the network says where it will listen.
+var joinOp = define("join", func(ctx context.Context, c call, inviter string) (JoinResult, error) {
+	if !filepath.IsAbs(inviter) {
+		if err := c.node.Advertise(ctx); err != nil {
+			return JoinResult{Info: c.info()}, err
+		}
+	}
+	return syncWith(ctx, c, SyncOptions{Peers: []string{inviter}})
+})
+
 func (r *Replica) admitted() (home.Member, bool) {
 	member, err := r.home.Member()
 	return member, err == nil && member.Admitted()
@@ -84,7 +127,7 @@ func (r *Replica) ofAnotherFolder() error {
 func (r *Replica) joinInvited(ctx context.Context, invitation wire.Invitation, opts InitOptions) error {
 	self, admitted := r.admitted()
 	if !admitted {
-		return enrol.Redeem(ctx, r.home, opts, invitation, "", r.edges)
+		return enrol.Redeem(ctx, r.home, enrol.Options(opts), invitation, "", r.edges)
 	}
 	if self.Identity().Key() == invitation.Inviter {
 		return problem.New(problem.Usage, "use the invitation on the other machine", "%q is the replica that made this invitation", r.Dir())
@@ -108,12 +151,12 @@ func (r *Replica) joinLocal(ctx context.Context, dir string, opts InitOptions) e
 		return r.ofAnotherFolder()
 	}
 	if !ready {
-		if _, err := enrol.Init(ctx, source.home, InitOptions{}, r.edges); err != nil {
+		if _, err := enrol.Init(ctx, source.home, enrol.Options{}, r.edges); err != nil {
 			return err
 		}
 	}
-	inviting := ops.Inviting{InviteOptions: InviteOptions{Expires: 24 * time.Hour}, Local: true}
-	made, err := inviteOp.runAs(ctx, source, request[ops.Inviting]{next: func() ops.Inviting { return inviting }, tell: edges.Silent})
+	asked := inviting{InviteOptions: InviteOptions{Expires: 24 * time.Hour}, Local: true}
+	made, err := inviteOp.runAs(ctx, source, request[inviting]{next: func() inviting { return asked }, tell: edges.Silent})
 	if err != nil {
 		return err
 	}
@@ -121,5 +164,5 @@ func (r *Replica) joinLocal(ctx context.Context, dir string, opts InitOptions) e
 	if err != nil {
 		return err
 	}
-	return enrol.Redeem(ctx, r.home, opts, invitation, dir, r.edges)
+	return enrol.Redeem(ctx, r.home, enrol.Options(opts), invitation, dir, r.edges)
 }

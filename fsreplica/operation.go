@@ -6,36 +6,14 @@ import (
 	"context"
 	"encoding/gob"
 	"errors"
+	"syscall"
 	"time"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/control"
 	"episync/fsreplica/internal/peers/node"
-	"episync/fsreplica/internal/run/ops"
-)
-
-var (
-	syncOp        = define("sync", ops.Sync)
-	joinOp        = define("join", ops.FirstSync)
-	fetchOp       = define("fetch", ops.Fetch)
-	statusOp      = define("status", ops.Status)
-	tombstonesOp  = define("tombstones", ops.Tombstones)
-	conflictsOp   = define("conflicts", ops.Conflicts)
-	resolveOp     = define("resolve", ops.Resolve)
-	mergeInputsOp = define("merge inputs", ops.MergeInputs)
-	peersOp       = define("peers", ops.Peers)
-	removePeerOp  = define("remove peer", ops.RemovePeer)
-	setAddressOp  = define("set address", ops.SetAddress)
-	historyOp     = define("history", ops.History)
-	restoreOp     = define("restore", ops.Restore)
-	verifyOp      = define("verify", ops.Verify)
-	listOp        = define("list", ops.List)
-	evictOp       = define("evict", ops.Evict)
-	inspectOp     = define("inspect", ops.Inspect)
-	inviteOp      = define("invite", ops.Invite)
-	waitOp        = define("wait", ops.Wait)
 )
 
 // maxReopenings bounds how often one call starts over because the replica had to be opened anew.
@@ -44,7 +22,7 @@ const maxReopenings = 3
 // operation is something that can be asked of a replica, in this process or in another.
 type operation[Req, Res any] struct {
 	name string
-	do   func(context.Context, ops.Call, Req) (Res, error)
+	do   func(context.Context, call, Req) (Res, error)
 }
 
 type envelope[Req any] struct {
@@ -53,50 +31,58 @@ type envelope[Req any] struct {
 	Request  Req
 }
 
-type parcel[T any] struct{ Content T }
+// parcel is what crosses the control socket. A failed operation's has the system's error, if any.
+type parcel[T any] struct {
+	Content T
+	Errno   syscall.Errno
+}
+
+// none is the request or the result of an operation that has none.
+type none bool
 
 // answerers decode, run and encode each operation, by its name.
-var answerers = map[string]func(context.Context, ops.Call, []byte) ([]byte, error){}
+var answerers = map[string]func(context.Context, call, []byte) ([]byte, error){}
 
-func define[Req, Res any](name string, do func(context.Context, ops.Call, Req) (Res, error)) operation[Req, Res] {
-	answerers[name] = func(ctx context.Context, call ops.Call, request []byte) ([]byte, error) {
-		e, err := decode[envelope[Req]](request)
+func define[Req, Res any](name string, do func(context.Context, call, Req) (Res, error)) operation[Req, Res] {
+	answerers[name] = func(ctx context.Context, c call, request []byte) ([]byte, error) {
+		p, err := decode[envelope[Req]](request)
 		if err != nil {
 			return nil, err
 		}
-		if call.Base = e.Base; !e.Deadline.IsZero() {
+		e := p.Content
+		if c.base = e.Base; !e.Deadline.IsZero() {
 			var cancel func()
 			ctx, cancel = context.WithDeadline(ctx, e.Deadline)
 			defer cancel()
 		}
-		res, err := do(ctx, call, e.Request)
-		return encode(res), err
+		res, err := do(ctx, c, e.Request)
+		errno, _ := errors.AsType[syscall.Errno](err)
+		return encode(parcel[Res]{res, errno}), err
 	}
 	return operation[Req, Res]{name, do}
 }
 
 // Both ends are episync, and gob carries names that are not UTF-8 and passes over unknown fields.
-func encode[T any](value T) []byte {
+func encode[T any](p parcel[T]) []byte {
 	var b bytes.Buffer
-	if err := gob.NewEncoder(&b).Encode(parcel[T]{value}); err != nil {
+	if err := gob.NewEncoder(&b).Encode(p); err != nil {
 		panic(err) // every type here is plain data
 	}
 	return b.Bytes()
 }
 
-func decode[T any](data []byte) (T, error) {
-	var p parcel[T]
+func decode[T any](data []byte) (p parcel[T], err error) {
 	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&p); err != nil {
-		return p.Content, problem.New(problem.Failed, "restart `episync serve`, so that both are the same episync", "talk to the serving process: %v", err)
+		return p, problem.New(problem.Failed, "restart `episync serve`, so that both are the same episync", "talk to the serving process: %v", err)
 	}
-	return p.Content, nil
+	return p, nil
 }
 
 // request is one call of an operation.
 type request[Req any] struct {
 	// next gives the arguments of each try.
 	next func() Req
-	tell api.Notify
+	tell event.Notify
 	// serve has a replica that nothing serves act as a server meanwhile.
 	serve bool
 }
@@ -106,6 +92,7 @@ func (op operation[Req, Res]) run(ctx context.Context, r *Replica, req Req) (Res
 }
 
 func (op operation[Req, Res]) runAs(ctx context.Context, r *Replica, req request[Req]) (res Res, err error) {
+	defer r.edges.Flush()
 	for reopenings := 0; ; {
 		switch res, err = op.try(ctx, r, req); {
 		case local.IsStale(err) && reopenings < maxReopenings:
@@ -121,9 +108,9 @@ func (op operation[Req, Res]) runAs(ctx context.Context, r *Replica, req request
 }
 
 func (op operation[Req, Res]) try(ctx context.Context, r *Replica, req request[Req]) (res Res, err error) {
-	work := func(ctx context.Context, call ops.Call) (err error) {
-		call.Base, call.Tell = r.base, req.tell
-		res, err = op.do(ctx, call, req.next())
+	work := func(ctx context.Context, c call) (err error) {
+		c.base, c.tell = r.base, req.tell
+		res, err = op.do(ctx, c, req.next())
 		return err
 	}
 	if s := r.server.Load(); s != nil {
@@ -132,21 +119,21 @@ func (op operation[Req, Res]) try(ctx context.Context, r *Replica, req request[R
 	}
 	switch n, failure := node.Open(r.home, r.edges); {
 	case errors.Is(failure, node.ErrLocked):
-		return op.call(ctx, r, req)
+		return op.send(ctx, r, req)
 	case failure != nil:
 		err = failure
 	case req.serve:
 		err = serveWhile(ctx, n, work)
 	default:
-		err = work(ctx, ops.Call{Node: n})
+		err = work(ctx, newCall(n))
 		err = cmp.Or(err, n.Close(ctx))
 	}
 	return res, err
 }
 
-// call sends the operation to the process that holds the replica. That process keeps to the deadline
+// send hands the operation to the process that holds the replica. That process keeps to the deadline
 // itself, so that it can say how far it came.
-func (op operation[Req, Res]) call(ctx context.Context, r *Replica, req request[Req]) (res Res, err error) {
+func (op operation[Req, Res]) send(ctx context.Context, r *Replica, req request[Req]) (res Res, err error) {
 	e := envelope[Req]{Base: r.base, Request: req.next()}
 	e.Deadline, _ = ctx.Deadline()
 	patient, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -158,26 +145,20 @@ func (op operation[Req, Res]) call(ctx context.Context, r *Replica, req request[
 			cancel()
 		}
 	})()
-	reply, err := control.Call(patient, string(r.home), op.name, encode(e), func(note []byte) {
-		if event, err := decode[api.Event](note); err == nil {
-			req.tell(event)
+	reply, err := control.Call(patient, string(r.home), op.name, encode(parcel[envelope[Req]]{Content: e}), func(note []byte) {
+		if p, err := decode[event.Event](note); err == nil {
+			req.tell(p.Content)
 		}
 	})
 	if errors.Is(err, context.Canceled) {
 		err = ctx.Err()
 	}
-	if len(reply) > 0 {
-		var unreadable error
-		res, unreadable = decode[Res](reply)
-		err = cmp.Or(err, unreadable)
+	if len(reply) == 0 {
+		return res, err
 	}
-	return res, err
-}
-
-// described gives every error but a context's its kind and its hint.
-func described(err error) error {
-	if _, known := errors.AsType[*problem.Error](err); err == nil || !known && (errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)) {
-		return err
+	p, unreadable := decode[Res](reply)
+	if failure, ok := errors.AsType[*problem.Error](err); ok && p.Errno != 0 {
+		failure.Cause = p.Errno
 	}
-	return problem.From(err)
+	return p.Content, cmp.Or(err, unreadable)
 }

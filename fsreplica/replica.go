@@ -9,14 +9,37 @@
 package fsreplica
 
 import (
-	"context"
+	"io"
 	"sync/atomic"
+	"time"
 
 	"episync/fsreplica/internal/base/edges"
-	"episync/fsreplica/internal/run/ops"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/storage/config"
 	"episync/fsreplica/internal/storage/home"
+	"episync/wire"
 )
+
+// Options are a replica's edges. The zero value uses the real ones.
+type Options struct {
+	Now     func() time.Time
+	Rand    io.Reader
+	Network wire.Network
+	// Observe is told what happens, one call at a time. It must not call the replica. A call on the
+	// replica returns only once Observe has had its events.
+	Observe func(Event)
+	// Trace is called between the durable steps of a pull, an install and an upgrade. If it fails, the
+	// work stops there with nothing tidied, as in a crash.
+	Trace func(step string) error
+}
+
+func (o Options) edges() (edges.Edges, error) {
+	var observe func(event.Event)
+	if o.Observe != nil {
+		observe = func(e event.Event) { o.Observe(eventOf(e)) }
+	}
+	return edges.Complete(edges.Edges{Now: o.Now, Network: o.Network, Trace: o.Trace}, o.Rand, observe)
+}
 
 // Replica is a handle. It holds nothing open, and is safe for concurrent use.
 type Replica struct {
@@ -37,7 +60,7 @@ func Open(dir string, opts Options) (*Replica, error) {
 		_, err = config.Load(r.home.Config())
 	}
 	if err == nil {
-		r.edges, err = edges.From(opts)
+		r.edges, err = opts.edges()
 	}
 	if err != nil {
 		return nil, described(err)
@@ -48,80 +71,8 @@ func Open(dir string, opts Options) (*Replica, error) {
 // Dir returns the top of the folder.
 func (r *Replica) Dir() string { return r.home.Folder() }
 
-// Sync exchanges changes with peers, and returns when every side has scanned, applied and
-// acknowledged. The result is filled in as far as the sync came, on failure too.
-func (r *Replica) Sync(ctx context.Context, opts SyncOptions) (SyncResult, error) {
-	return syncOp.run(ctx, r, opts)
+// ParseDuration reads a duration as the config does: 90s, 15m, 12h or 30d.
+func ParseDuration(text string) (time.Duration, error) {
+	duration, err := config.ParseDuration(text)
+	return duration, described(err)
 }
-
-// Fetch copies just some files or directories, out of bound.
-func (r *Replica) Fetch(ctx context.Context, opts FetchOptions) ([]Fetched, error) {
-	return fetchOp.run(ctx, r, opts)
-}
-
-// Status scans, and describes the replica without touching the network.
-func (r *Replica) Status(ctx context.Context) (Status, error) { return statusOp.run(ctx, r, false) }
-
-// Tombstones lists the death certificates.
-func (r *Replica) Tombstones(ctx context.Context) ([]Tombstone, error) {
-	return tombstonesOp.run(ctx, r, false)
-}
-
-// Conflicts lists the conflicts, with their differences if diff is set.
-func (r *Replica) Conflicts(ctx context.Context, diff bool) ([]Conflict, error) {
-	return conflictsOp.run(ctx, r, diff)
-}
-
-// Resolve settles a conflict. The versions that it replaces go to history.
-func (r *Replica) Resolve(ctx context.Context, opts ResolveOptions) error {
-	_, err := resolveOp.run(ctx, r, opts)
-	return err
-}
-
-// MergeInputs returns the texts that a merge program needs for a conflict.
-func (r *Replica) MergeInputs(ctx context.Context, path string) (MergeInputs, error) {
-	return mergeInputsOp.run(ctx, r, path)
-}
-
-// Peers describes the other members.
-func (r *Replica) Peers(ctx context.Context) ([]Peer, error) { return peersOp.run(ctx, r, false) }
-
-// RemovePeer expels a member, for good.
-func (r *Replica) RemovePeer(ctx context.Context, name string) error {
-	_, err := removePeerOp.run(ctx, r, name)
-	return err
-}
-
-// SetAddress says where a member can be reached.
-func (r *Replica) SetAddress(ctx context.Context, name, address string) error {
-	_, err := setAddressOp.run(ctx, r, ops.Address{Name: name, Address: address})
-	return err
-}
-
-// History lists what syncs replaced or deleted at and under path, or anywhere if that is empty.
-func (r *Replica) History(ctx context.Context, path string) ([]Past, error) {
-	return historyOp.run(ctx, r, path)
-}
-
-// Restore puts files back, from history or from peers.
-func (r *Replica) Restore(ctx context.Context, opts RestoreOptions) (Restored, error) {
-	return restoreOp.run(ctx, r, opts)
-}
-
-// Verify checks the catalog and hashes every file again. With repair it takes good copies from peers.
-func (r *Replica) Verify(ctx context.Context, repair bool) (Verified, error) {
-	return verifyOp.run(ctx, r, repair)
-}
-
-// List returns what lives at and under path, stored here or not.
-func (r *Replica) List(ctx context.Context, path string) ([]Entry, error) {
-	return listOp.run(ctx, r, path)
-}
-
-// Evict frees the files at and under paths that a peer proves it has.
-func (r *Replica) Evict(ctx context.Context, paths []string) (Evicted, error) {
-	return evictOp.run(ctx, r, paths)
-}
-
-// Inspect returns the catalog as the protocol sees it, without scanning.
-func (r *Replica) Inspect(ctx context.Context) (Snapshot, error) { return inspectOp.run(ctx, r, false) }

@@ -2,8 +2,12 @@ package wire
 
 import "episync/vv"
 
-// Version is the protocol that this package describes, and the only one that it speaks.
-const Version = 1
+const (
+	// Version is the protocol that this package describes. Two replicas use the newest that both speak.
+	Version = 2
+	// OldestVersion is the oldest that is still spoken. What it lacks is marked "since version 2".
+	OldestVersion = 1
+)
 
 // A connection starts with a Hello from the dialler and a Welcome in return, on the first stream.
 // After that either side opens one stream per Request.
@@ -76,6 +80,9 @@ const (
 	OpProve
 	// OpTable is answered by a Table; if that has Beats, the asker sends one, which an Ack answers.
 	OpTable
+	// OpPreview asks what a push would do. It is answered by Previews, the last of which has no
+	// Changes. Since version 2.
+	OpPreview
 )
 
 // Request starts a stream.
@@ -134,6 +141,7 @@ type Offer struct {
 type Pending struct {
 	Path   string `cbor:"1,keyasint"`
 	Reason string `cbor:"2,keyasint"`
+	Code   string `cbor:"3,keyasint,omitempty"` // since version 2
 }
 
 // Ack says that the work is done and durable.
@@ -147,6 +155,19 @@ type Ack struct {
 	PendingCount int       `cbor:"7,keyasint,omitempty"`
 	Held         int       `cbor:"8,keyasint,omitempty"`
 	Knew         bool      `cbor:"9,keyasint,omitempty"` // a push brought no news
+}
+
+// Preview is a part of what a push would do to the peer's disk.
+type Preview struct {
+	Trouble *Trouble `cbor:"1,keyasint,omitempty"`
+	Changes []Change `cbor:"2,keyasint,omitempty"`
+}
+
+// Change is what would be done to one path.
+type Change struct {
+	Path   string `cbor:"1,keyasint"`
+	Effect string `cbor:"2,keyasint"` // add, update, delete or conflict
+	Size   int64  `cbor:"3,keyasint,omitempty"`
 }
 
 // Want asks for a content by its hash. Path is where the asker's catalog has it.
@@ -208,3 +229,4 @@ func (*Offer) message()   {}
 func (*Ack) message()     {}
 func (*Proof) message()   {}
 func (*Table) message()   {}
+func (*Preview) message() {}

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/base/bell"
+	"episync/fsreplica/internal/base/event"
+	"episync/fsreplica/internal/base/parallel"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/roster"
 	"episync/fsreplica/internal/storage/catalog"
@@ -28,7 +28,7 @@ type Group struct {
 	Contacts    home.Contacts
 	Invitations home.Invitations
 	// Changed rings when the roster or an invitation does.
-	Changed bell.Bell
+	Changed parallel.Bell
 
 	replica  *Replica
 	instance wire.Instance
@@ -72,7 +72,7 @@ func (g *Group) Peers() []roster.Member { return g.Roster().Others(g.Key) }
 // load reads the roster if it has changed. The copy stands in for keys that the catalog lacks.
 func (g *Group) load() error {
 	var entries roster.Entries
-	err := g.replica.Catalog.View(func(tx *catalog.Tx) error {
+	err := g.replica.catalog.View(func(tx *catalog.Tx) error {
 		if g.entries != nil && g.revision == tx.Meta().Roster {
 			return nil
 		}
@@ -114,8 +114,8 @@ func (g *Group) enrol() error {
 		}
 		g.self.Store(&self)
 	}
-	err := g.replica.Catalog.Update(func(tx *catalog.Tx) error {
-		author, own := g.replica.Author(), roster.Admission(g.Key, self.Name, self.Chain)
+	err := g.replica.catalog.Update(func(tx *catalog.Tx) error {
+		author, own := g.replica.author(), roster.Admission(g.Key, self.Name, self.Chain)
 		author.Set(tx, own.Path, own.Value)
 		for _, path := range slices.Sorted(maps.Keys(g.entries)) {
 			if !tx.Get(path).Item.Lives() && len(g.entries[path]) > 0 {
@@ -130,10 +130,16 @@ func (g *Group) enrol() error {
 // Set makes an update of a roster entry, unless the roster has it already.
 func (g *Group) Set(ctx context.Context, e roster.Entry) error {
 	defer g.replica.Moved.Ring()
-	return g.replica.Update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
+	return g.replica.update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
 		author.Set(tx, e.Path, e.Value)
 		return nil
 	})
+}
+
+// Has reports whether the catalog has a roster entry at path.
+func (g *Group) Has(path item.Path) (has bool, err error) {
+	err = g.replica.view(func(tx *catalog.Tx) { has = tx.Get(path).Item.Lives() })
+	return has, err
 }
 
 // Admit spends an invitation on a newcomer, and returns its card. The same newcomer may ask again.
@@ -143,24 +149,24 @@ func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, nam
 	}
 	r, self := g.replica, g.Self()
 	defer r.Moved.Ring()
-	err = r.Update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
+	err = r.update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
 		invitation, _ := g.Invitations.Get(secret)
 		chain := append(slices.Clone(self.Chain), g.Identity.Admit(self.Folder, key))
 		switch {
 		case g.Roster().Removed(key, chain) || !name.Valid():
 			return ErrBadInvitation
 		case invitation.Newcomer == key:
-		case invitation.Used() || r.Now().UnixNano() > invitation.Expires:
+		case invitation.Used() || r.Edges.Now().UnixNano() > invitation.Expires:
 			return ErrBadInvitation
 		default:
 			invitation.Newcomer, invitation.Name = key, g.Roster().Unique(name, key)
 			if invitation.Name == self.Name {
 				invitation.Name = roster.Suffixed(self.Name, "2")
 			}
-			if err := g.Invitations.Put(secret, invitation, r.Now()); err != nil {
+			if err := g.Invitations.Put(secret, invitation, r.Edges.Now()); err != nil {
 				return err
 			}
-			r.Notify(api.Event{Kind: api.Joined, Peer: string(invitation.Name)})
+			r.Edges.Notify(event.Event{Kind: event.Joined, Peer: string(invitation.Name)})
 		}
 		card = wire.Card{Folder: self.Folder, Chain: chain, Name: string(invitation.Name)}
 		e := roster.Admission(key, invitation.Name, chain)
@@ -174,20 +180,20 @@ func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, nam
 // They are used from the next opening on, so it fails with ErrStale at best.
 func (g *Group) Rekey(ctx context.Context) error {
 	r := g.replica
-	return r.Turn(ctx, func() error {
+	return r.inTurn(ctx, func() error {
 		if r.stale.Err() != nil {
 			return context.Cause(r.stale)
 		}
 		old := g.Self()
 		self := home.Member{Folder: old.Folder}
-		r.Fill(self.Seed[:])
+		r.Edges.Fill(self.Seed[:])
 		key := self.Identity().Key()
 		self.Name = g.Roster().Unique(roster.Suffixed(old.Name, key.String()[:4]), key)
 		self.Chain = append(slices.Clone(old.Chain), g.Identity.Admit(old.Folder, key))
 		if err := r.Home.SetMember(self); err != nil {
 			return err
 		}
-		r.Notify(api.Event{Kind: api.Noted, Text: fmt.Sprintf("%q is a copy of %s, and is now a member of its own: %s", r.Home.Folder(), old.Name, self.Name)})
+		r.Edges.Notify(event.Event{Kind: event.Noted, Text: fmt.Sprintf("%q is a copy of %s, and is now a member of its own: %s", r.Home.Folder(), old.Name, self.Name)})
 		r.spoil(fmt.Errorf("it has a new key: %w", ErrStale))
 		return context.Cause(r.stale)
 	})

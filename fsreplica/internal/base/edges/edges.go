@@ -9,22 +9,27 @@ import (
 	"sync"
 	"time"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
 	"episync/wire"
 )
 
-// Edges are api.Options with every gap filled. All are safe for concurrent use.
+// Edges are what the work takes from outside. All are safe for concurrent use.
 type Edges struct {
 	Now     func() time.Time
 	Rand    *rand.Rand // fit for secrets
 	Network wire.Network
-	Notify  api.Notify
 	Trace   func(step string) error
+	Notify  event.Notify
+	// Flush waits until the observer has had what Notify was given.
+	Flush func()
+	// Visited is set for a replica that is opened by its path, as another's peer.
+	Visited bool
 }
 
-// From fills in the real edges where o has none.
-func From(o api.Options) (Edges, error) {
-	e := Edges{Now: o.Now, Network: o.Network, Trace: o.Trace, Notify: Silent}
+// Complete fills in the real edges where e has none. random seeds Rand, and observe gets the events.
+// Either may be nil.
+func Complete(e Edges, random io.Reader, observe func(event.Event)) (Edges, error) {
+	e.Notify, e.Flush = Silent, func() {}
 	if e.Now == nil {
 		e.Now = time.Now
 	}
@@ -34,28 +39,27 @@ func From(o api.Options) (Edges, error) {
 	if e.Trace == nil {
 		e.Trace = func(string) error { return nil }
 	}
-	if o.Rand == nil {
-		o.Rand = crand.Reader
+	if random == nil {
+		random = crand.Reader
 	}
 	var seed [32]byte
-	if _, err := io.ReadFull(o.Rand, seed[:]); err != nil {
+	if _, err := io.ReadFull(random, seed[:]); err != nil {
 		return e, fmt.Errorf("read random bytes: %w", err)
 	}
 	e.Rand = rand.New(&lockedSource{source: rand.NewChaCha8(seed)})
-	if o.Observe != nil {
-		var mu sync.Mutex
-		e.Notify = func(event api.Event) {
-			mu.Lock()
-			defer mu.Unlock()
-			event.Time = e.Now()
-			o.Observe(event)
+	if observe != nil {
+		queue := event.NewQueue(observe)
+		e.Flush = queue.Flush
+		e.Notify = func(happened event.Event) {
+			happened.Time = e.Now()
+			queue.Post(happened)
 		}
 	}
 	return e, nil
 }
 
 // Silent drops events.
-func Silent(api.Event) {}
+func Silent(event.Event) {}
 
 // Fill makes b random.
 func (e Edges) Fill(b []byte) {

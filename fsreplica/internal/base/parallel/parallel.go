@@ -1,4 +1,4 @@
-// Package parallel runs a loop on several goroutines.
+// Package parallel runs loops on several goroutines, and wakes those that wait.
 package parallel
 
 import (
@@ -21,4 +21,13 @@ func For(n, limit int, work func(worker, i int)) {
 		workers.Go(func() { loop(worker) })
 	}
 	loop(0)
+}
+
+// Each runs work for every i below n at once, and waits.
+func Each(n int, work func(i int)) {
+	var all sync.WaitGroup
+	defer all.Wait()
+	for i := range n {
+		all.Go(func() { work(i) })
+	}
 }

@@ -17,24 +17,37 @@ const (
 	Unreachable             // a peer was away, or refused us
 )
 
-// Error is a failure with its cure. It holds only plain values, so that it can cross the
-// control socket.
+// Error is a failure with its cure.
 type Error struct {
 	Kind    Kind
 	Message string
 	Hint    string
+	Cause   error // may be nil
 }
 
 func (e *Error) Error() string { return e.Message }
 
-// New returns an Error whose message is formatted as by fmt.Sprintf.
+func (e *Error) Unwrap() error { return e.Cause }
+
+// New returns an Error whose message is formatted as by fmt.Sprintf. An argument that is an error
+// becomes its cause.
 func New(kind Kind, hint, format string, args ...any) *Error {
-	return &Error{Kind: kind, Message: fmt.Sprintf(format, args...), Hint: hint}
+	e := &Error{Kind: kind, Message: fmt.Sprintf(format, args...), Hint: hint}
+	for _, arg := range args {
+		if cause, ok := arg.(error); ok {
+			e.Cause = cause
+		}
+	}
+	return e
 }
 
-// From describes any error as an Error, keeping the text of whatever wraps one.
+// From describes any error as an Error, keeping the text of whatever wraps one. Of its causes only
+// the system's is kept, since that alone holds for whoever is told.
 func From(err error) *Error {
 	described := &Error{Message: err.Error()}
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		described.Cause = errno
+	}
 	if known, ok := errors.AsType[*Error](err); ok {
 		described.Kind, described.Hint = known.Kind, known.Hint
 		return described

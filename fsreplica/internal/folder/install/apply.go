@@ -5,129 +5,177 @@ import (
 	"fmt"
 	"slices"
 
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
-	"episync/fsreplica/internal/storage/store"
+	"episync/fsreplica/internal/storage/history"
 )
 
-// effect is what became of a step.
+// task is a step, with the places that it uses outside the tree and what became of it.
+type task struct {
+	reconcile.Step
+	slot   volume.Slot
+	reused bool      // the staged content was on this disk already
+	keepAs string    // the name in history of what it displaces
+	volume item.Path // the top of the volume that its directory was recorded on
+	begun  int64     // when it was intended
+
+	effect effect
+}
+
+// touchesDisk is false for a task that only drops the record of what is missing.
+func (t *task) touchesDisk() bool { return t.Action() != reconcile.Remove || t.Old.Present() }
+
+// effect is what became of a task.
 type effect struct {
 	err error
 	// recorded is set if record is to replace the path's record. An empty one leaves a gap, which
 	// is no deletion.
 	recorded bool
-	record   catalog.Record
-	// kept is set if a directory was to go, and stays for what it holds.
-	kept bool
+	record   reconcile.Record
+	// carried has the records that a move has taken along, under their old paths.
+	carried []reconcile.Row
+	// stayed is set if a directory was to go, and stays for what it holds.
+	stayed bool
 	// linked is set if a file's mode has changed under other names too.
-	linked      bool
-	past        catalog.Past // of what was displaced
-	salvaged    []catalog.Past
-	firstStored bool
+	linked   bool
+	past     catalog.Past // of what was displaced
+	salvaged []catalog.Past
+}
+
+func (e effect) pasts() []catalog.Past {
+	if e.past.Kind == 0 {
+		return e.salvaged
+	}
+	return append(slices.Clip(e.salvaged), e.past)
+}
+
+// newTask gives a step a slot, unless its content is staged in one already.
+func (in *Installer) newTask(s reconcile.Step, slot volume.Slot) *task {
+	t := &task{Step: s, slot: slot}
+	if slot.Name == "" {
+		t.slot = in.staging.NewSlot(0)
+	}
+	if s.Displaces() {
+		t.keepAs = history.NewName(s.Old.Hash)
+	}
+	return t
 }
 
 // apply is the one function that changes the tree. The contents are staged and durable, and the
-// caller has the turn. conclude is part of the last transaction, and gets the failures by owner.
-func (r *run) apply(steps []step, conclude func(*catalog.Tx, map[item.Path]error)) error {
-	effects := make([]effect, len(steps))
-	if len(steps) > 0 {
-		if err := r.Trace("install: staged"); err != nil {
+// caller has the turn. conclude is part of the last transaction.
+func (r *run) apply(tasks []*task, conclude func(*catalog.Tx)) error {
+	if len(tasks) > 0 {
+		if err := r.in.Trace("install: staged"); err != nil {
 			return err
 		}
-		err := r.Tree.Catalog.Update(func(tx *catalog.Tx) error { tx.SetIntents(item.Root, encodeIntents(steps)); return nil })
-		if err != nil {
-			for _, s := range steps {
-				if s.needsContent() && !s.slot.stored {
-					_ = s.slot.dir.Remove(s.slot.name) // the disk may be full of these
-				}
+		intents := encodeIntents(tasks, r.in.Now())
+		if err := r.tree.Catalog.Update(func(tx *catalog.Tx) error { tx.SetIntents(item.Root, intents); return nil }); err != nil {
+			for _, t := range tasks {
+				t.slot.Clear() // the disk may be full of these
 			}
 			return err
 		}
-		// From here on, a failure leaves the intents for Settle.
-		if err := r.carryOut(steps, effects); err != nil {
+		// From here on, a failure leaves the intents for Recover.
+		if err := r.carryOut(tasks); err != nil {
 			return err
 		}
-	}
-	failures := map[item.Path]error{}
-	for i, s := range steps {
-		if effects[i].err != nil {
-			failures[s.owner] = effects[i].err
+		// For a volume that has gone meanwhile this was a power cut, and the same care is taken.
+		if r.lostVolume(tasks) {
+			r.progress()
+			return r.in.Recover()
 		}
 	}
-	err := r.Tree.Catalog.Update(func(tx *catalog.Tx) error {
+	err := r.tree.Catalog.Update(func(tx *catalog.Tx) error {
 		// First, so that what the records wake stays pending.
-		conclude(tx, failures)
-		r.commit(tx, steps, effects)
+		conclude(tx)
+		r.in.commit(tx, tasks)
 		tx.SetIntents(item.Root, nil)
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	for i, s := range steps {
-		r.tally(s, effects[i])
+	for _, t := range tasks {
+		r.tally(t)
 	}
 	return nil
 }
 
-func (r *run) carryOut(steps []step, effects []effect) error {
-	if err := r.Trace("install: intended"); err != nil {
+// lostVolume reports whether a task has changed a volume that is no longer here.
+func (r *run) lostVolume(tasks []*task) bool {
+	asked := map[item.Path]bool{item.Root: true}
+	return slices.ContainsFunc(tasks, func(t *task) bool {
+		if t.effect.err != nil || !t.touchesDisk() || asked[t.volume] {
+			return false
+		}
+		asked[t.volume] = true
+		return !r.tree.Volumes.Here(t.volume)
+	})
+}
+
+func (r *run) carryOut(tasks []*task) error {
+	if err := r.in.Trace("install: intended"); err != nil {
 		return err
 	}
-	cursor := r.Tree.Cursor()
+	cursor := r.tree.Cursor()
 	defer cursor.Close()
 	unmade := map[item.Path]error{}
-	for i, s := range steps {
-		if err := unmade[s.path.Dir()]; err != nil {
-			effects[i].err = err
-			r.dropStaged(s)
+	var dirs []*task
+	for _, t := range tasks {
+		if err := unmade[t.Path.Dir()]; err != nil {
+			t.effect.err = err
+			t.slot.Clear()
 		} else {
-			effects[i] = r.perform(cursor, s)
+			t.effect = r.perform(cursor, t)
 		}
-		if errors.Is(effects[i].err, errCrash) {
-			return effects[i].err
+		switch err := t.effect.err; {
+		case errors.Is(err, errCrash):
+			return err
+		case t.New.Kind != item.Directory:
+		case err != nil && t.Action() != reconcile.SetMode:
+			unmade[t.Path] = err
+		case err == nil && t.Action() != reconcile.Move:
+			dirs = append(dirs, t)
 		}
-		if effects[i].err != nil && s.new.Kind == item.Directory && !s.inPlace() {
-			unmade[s.path] = effects[i].err
-		}
-		if err := r.Trace("install: stepped"); err != nil {
+		if err := r.in.Trace("install: stepped"); err != nil {
 			return err
 		}
 	}
 	// A directory gets its mode once its entries are in, the deepest first.
 	cursor.Close()
-	var dirs []int
-	for i, s := range steps {
-		if s.new.Kind == item.Directory && effects[i].err == nil {
-			dirs = append(dirs, i)
-		}
+	slices.SortStableFunc(dirs, func(a, b *task) int { return len(b.Path) - len(a.Path) })
+	for _, t := range dirs {
+		t.effect.record.Stat.Mode = r.in.closeDirectory(cursor, t)
 	}
-	slices.SortStableFunc(dirs, func(a, b int) int { return len(steps[b].path) - len(steps[a].path) })
-	for _, i := range dirs {
-		effects[i].record.Stat.Mode = r.closeDirectory(cursor, steps[i])
-	}
-	if err := r.flush(steps, effects); err != nil {
+	if err := r.in.flush(tasks); err != nil {
 		return err
 	}
-	return r.Trace("install: flushed")
+	return r.in.Trace("install: flushed")
 }
 
-// flush makes the steps durable. A mode belongs to the entry itself, not to its directory.
-func (in *Installer) flush(steps []step, effects []effect) error {
+// flush makes the tasks durable, with history's word on what they displaced. A mode belongs to the
+// entry itself, not to its directory.
+func (in *Installer) flush(tasks []*task) error {
 	var files, dirs []string
-	for i, s := range steps {
-		if e := effects[i]; e.past.Kind == item.File && !e.firstStored {
-			files = append(files, store.Path+"/"+e.past.Hash.String()) // a base is stored without a flush
+	var pasts []catalog.Past
+	for _, t := range tasks {
+		pasts = append(pasts, t.effect.pasts()...)
+		dirs = append(dirs, string(t.Path.Dir()))
+		if t.Action() == reconcile.Move {
+			dirs = append(dirs, string(t.From.Dir()))
 		}
-		if dirs = append(dirs, string(s.path.Dir())); s.old.Kind == item.File {
-			dirs = append(dirs, store.Path)
+		if t.New.Kind == item.Directory {
+			dirs = append(dirs, string(t.Path))
+		} else if t.New.Kind == item.File && (t.Action() == reconcile.SetMode || t.Retimes) {
+			files = append(files, string(t.Path))
 		}
-		if s.new.Kind == item.Directory {
-			dirs = append(dirs, string(s.path))
-		} else if s.new.Kind == item.File && (s.inPlace() || s.slot.stored) {
-			files = append(files, string(s.path))
-		}
+	}
+	if pasts != nil {
+		in.Tree.History.Describe(pasts)
+		files, dirs = append(files, history.ListPath), append(dirs, history.Path)
 	}
 	slices.Sort(dirs)
 	if err := disk.Flush(in.Tree.Root, files, slices.Compact(dirs)); err != nil {
@@ -137,32 +185,38 @@ func (in *Installer) flush(steps []step, effects []effect) error {
 }
 
 // commit records the effects.
-func (in *Installer) commit(tx *catalog.Tx, steps []step, effects []effect) {
-	settings := in.Tree.Settings()
-	for i, s := range steps {
-		e := effects[i]
-		for _, past := range append(e.salvaged, e.past) {
-			if past.Kind != 0 {
-				tx.Remember(past)
-			}
+func (in *Installer) commit(tx *catalog.Tx, tasks []*task) {
+	onDemand := in.Tree.Settings().OnDemand
+	for _, t := range tasks {
+		for _, past := range t.effect.pasts() {
+			tx.Remember(past)
 		}
-		if !e.recorded {
+		for _, row := range t.effect.carried {
+			in.carry(tx, row, reconcile.Rename{From: t.From, To: t.Path}.Apply(row.Path))
+		}
+		if !t.effect.recorded {
 			continue
 		}
-		if tx.SetRecord(s.path, e.record); s.slot.stored && e.record.Exists() {
-			tx.Forget(s.slot.past)
-		}
-		if settings.OnDemand && s.old.Exists() && s.old.Kind != item.Directory {
+		tx.SetRecord(t.Path, t.effect.record)
+		if onDemand && t.Old.Exists() && t.Old.Kind != item.Directory {
 			// What is stored stays stored through a gap, until it is evicted.
-			tx.Edit(s.owner, func(row *catalog.Row) { row.Fetched = !s.discard })
+			tx.Edit(t.Owner, func(row *reconcile.Row) { row.Fetched = !t.Evicts })
 		}
-		if s.old.Of != "" && s.path.Sibling(s.old.Of) != s.owner {
-			tx.Recheck(s.path.Sibling(s.old.Of))
+		if t.Old.Of != "" && t.Path.Sibling(t.Old.Of) != t.Owner {
+			tx.Recheck(t.Path.Sibling(t.Old.Of))
 		}
 		// A directory that was made for its entries may have conflict copies to show.
-		if s.new.Kind == item.Directory && s.old.Kind != item.Directory && (s.old.Exists() || tx.Get(s.path).View().Lives()) {
-			tx.Recheck(s.path)
+		if t.New.Kind == item.Directory && t.Old.Kind != item.Directory && (t.Old.Exists() || tx.Get(t.Path).View().Lives()) {
+			tx.Recheck(t.Path)
 		}
-		in.Tree.KeepBase(tx, s.path, e.record, in.Now())
+		in.Tree.KeepBase(tx, t.Path, t.effect.record, in.Now())
 	}
+}
+
+// carry moves a record to its new path, where the next plan makes up any difference.
+func (in *Installer) carry(tx *catalog.Tx, from reconcile.Row, to item.Path) {
+	tx.SetRecord(from.Path, reconcile.Record{})
+	tx.Edit(to, func(row *reconcile.Row) { row.Record, row.Ignored = from.Record, from.Ignored })
+	tx.Recheck(to)
+	in.Tree.KeepBase(tx, to, from.Record, in.Now())
 }

@@ -1,13 +1,15 @@
 package install
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 )
@@ -20,41 +22,47 @@ type wanted struct {
 
 // batch is some pending paths, and the contents that they need.
 type batch struct {
-	pass    pass
-	pending []catalog.Pending
-	more    bool
-	needs   []*need
-	claim   *claim
+	pass  pass
+	paths []item.Path
+	more  bool
+	needs []*need
+	claim *claim
+}
+
+func (r *run) planner(tx *catalog.Tx) *reconcile.Planner {
+	return reconcile.NewPlanner(tx, reconcile.Policy{
+		Keeper: r.tree.Settings(), Ignores: r.tree.Rulebook(), Repair: r.req.Repair,
+		Obstacle: func(s reconcile.Step) reason.Reason { return r.obstacle(tx, s) },
+	})
 }
 
 // gather plans the next batch of a pass, to learn what must be staged.
 func (r *run) gather(p pass, after item.Path) (*batch, error) {
 	b := &batch{pass: p}
-	return b, r.Tree.Catalog.View(func(tx *catalog.Tx) error {
+	return b, r.tree.Catalog.View(func(tx *catalog.Tx) error {
 		planner, bytes := r.planner(tx), int64(0)
-		r.pending(tx, after, p == removals, func(pending catalog.Pending) bool {
-			if b.more = len(b.pending) == batchPaths || bytes >= batchBytes; b.more {
-				return false
+		for path := range r.pending(tx, after, p == removals) {
+			if b.more = len(b.paths) == batchPaths || bytes >= batchBytes; b.more {
+				break
 			}
 			if p == removals {
-				if mayRemove(tx.Get(pending.Path)) {
-					b.pending = append(b.pending, pending)
+				if mayRemove(tx.Get(path)) {
+					b.paths = append(b.paths, path)
 				}
-				return true
+				continue
 			}
 			needs := len(b.needs)
-			planner.steps = planner.steps[:0]
-			planner.plan(pending)
-			for _, s := range planner.steps {
-				if s.needsContent() && (s.new.Size >= hugeBytes) == (p == huge) {
-					b.needs, bytes = append(b.needs, r.newNeed(tx, s)), bytes+s.new.Size
+			planner.Steps = planner.Steps[:0]
+			planner.Plan(path)
+			for _, s := range planner.Steps {
+				if s.NeedsContent() && p.takes(s) {
+					b.needs, bytes = append(b.needs, newNeed(tx, s)), bytes+s.New.Size
 				}
 			}
 			if p == ordinary || len(b.needs) > needs {
-				b.pending = append(b.pending, pending)
+				b.paths = append(b.paths, path)
 			}
-			return true
-		})
+		}
 		return nil
 	})
 }
@@ -63,163 +71,176 @@ func (r *run) gather(p pass, after item.Path) (*batch, error) {
 func (r *run) finish(b *batch) error {
 	defer r.discard(b)
 	var files, dirs []string
-	staged := map[wanted]*need{}
 	for _, n := range b.needs {
-		if staged[wanted{n.path, n.version.Hash}] = n; n.slot.name != "" && !n.slot.stored {
-			files, dirs = append(files, n.slot.path()), append(dirs, n.slot.dirPath())
+		if n.staged() {
+			files, dirs = append(files, n.slot.Path()), append(dirs, n.slot.DirPath())
 		}
 	}
 	slices.Sort(dirs)
-	if err := disk.Flush(r.Tree.Root, files, slices.Compact(dirs)); err != nil {
+	if err := disk.Flush(r.tree.Root, files, slices.Compact(dirs)); err != nil {
 		return fmt.Errorf("flush the staged files: %w", err)
 	}
-	return r.Turn(r.ctx, func() error {
-		var p *planner
-		var steps []step
+	return r.in.Turn(r.ctx, func() error {
+		var p *reconcile.Planner
+		var tasks []*task
 		unfinished := map[item.Path]bool{}
-		err := r.Tree.Catalog.View(func(tx *catalog.Tx) error {
+		err := r.tree.Catalog.View(func(tx *catalog.Tx) error {
 			p = r.planner(tx)
-			p.steps = make([]step, 0, len(b.pending)+len(b.pending)/8)
-			for _, pending := range b.pending {
-				p.plan(pending)
+			p.Steps = make([]reconcile.Step, 0, len(b.paths)+len(b.paths)/8)
+			for _, path := range b.paths {
+				p.Plan(path)
 			}
-			steps = r.runnable(b, p, staged, unfinished)
-			steps = slices.Insert(steps, 0, unlockings(tx, r.Tree, steps)...)
+			tasks = r.in.prepare(tx, r.runnable(b, p, unfinished))
 			return nil
 		})
 		if err != nil {
 			return err
 		}
-		return r.apply(steps, func(tx *catalog.Tx, failures map[item.Path]error) {
-			for _, path := range p.order {
-				r.conclude(tx, path, p.outcomes[path], failures[path], unfinished[path])
+		return r.apply(tasks, func(tx *catalog.Tx) {
+			for _, t := range tasks {
+				if t.effect.err != nil {
+					p.Block(t.Owner, reason.Of(t.effect.err))
+				}
+			}
+			for _, verdict := range p.Verdicts {
+				conclude(tx, verdict, unfinished[verdict.Path])
 			}
 		})
 	})
 }
 
-// runnable picks the steps that this pass can make, and gives each its slot. The owner of any other
-// gets a reason, or is left as it is for a later pass.
-func (r *run) runnable(b *batch, p *planner, staged map[wanted]*need, unfinished map[item.Path]bool) []step {
-	steps := p.steps[:0]
-	for _, s := range p.steps {
-		n := staged[wanted{s.path, s.new.Hash}]
-		switch {
-		case b.pass == removals && !s.removes():
-			if unfinished[s.owner] = true; s.old.Kind != item.Directory || s.new.Kind == item.Directory {
+// runnable makes tasks of the steps that this pass can carry out. The owner of any other gets a
+// reason, or is left unfinished for a later pass.
+func (r *run) runnable(b *batch, p *reconcile.Planner, unfinished map[item.Path]bool) (tasks []*task) {
+	needs := map[wanted]*need{}
+	for _, n := range b.needs {
+		needs[wanted{n.path, n.version.Hash}] = n
+	}
+	for _, s := range p.Steps {
+		switch n := needs[wanted{s.Path, s.New.Hash}]; {
+		case b.pass == removals && s.Action() != reconcile.Remove:
+			unfinished[s.Owner] = true
+			// A directory that is in a file's way goes now, just after its entries.
+			if s.Old.Kind == item.Directory && s.New.Kind != item.Directory {
+				s.New = item.Version{}
+				tasks = append(tasks, r.in.newTask(s, volume.Slot{}))
+			}
+		case !s.NeedsContent():
+			tasks = append(tasks, r.in.newTask(s, volume.Slot{}))
+		case n != nil && !n.why.None():
+			p.Block(s.Owner, n.why)
+		case n == nil || !n.staged() || n.version.Mode != s.New.Mode:
+			unfinished[s.Owner] = true
+			if n != nil && n.staged() || n == nil && b.pass.takes(s) {
+				r.progress() // the catalog has moved since the batch was staged
+			}
+		default:
+			t := r.in.newTask(s, n.slot)
+			t.reused, n.used = n.reused, true
+			tasks = append(tasks, t)
+		}
+	}
+	return tasks
+}
+
+// prepare notes each task's volume, and puts first a task for each read-only directory that they
+// change. apply opens such a directory first and gives it its mode back last.
+func (in *Installer) prepare(tx *catalog.Tx, tasks []*task) (all []*task) {
+	seen := map[item.Path]bool{item.Root: true}
+	for _, t := range tasks {
+		for _, dir := range [...]item.Path{t.Path.Dir(), t.From.Dir()} {
+			if seen[dir] {
 				continue
 			}
-			s.new = item.Version{}
-		case !s.needsContent():
-		case n != nil && n.reason != "":
-			p.outcomes[s.owner].reason = n.reason
-			continue
-		case n == nil || n.slot.name == "" || n.version.Mode != s.new.Mode || n.slot.stored && s.old.Present():
-			unfinished[s.owner] = true
-			r.retryIfReplanned(b, n, s)
-			continue
-		default:
-			s.slot, n.used = n.slot, true
-		}
-		if s.slot.name == "" {
-			s.slot = r.newSlot(0)
-		}
-		steps = append(steps, s)
-	}
-	return steps
-}
-
-// retryIfReplanned asks for another round if the catalog has moved since the batch was staged.
-func (r *run) retryIfReplanned(b *batch, n *need, s step) {
-	if n != nil && n.slot.name != "" || n == nil && (s.new.Size >= hugeBytes) == (b.pass == huge) {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.progressed = true
-	}
-}
-
-// unlockings returns a step for each read-only directory that steps change. apply opens such a
-// directory first and gives it its mode back last.
-func unlockings(tx *catalog.Tx, t *tree.Tree, steps []step) (unlock []step) {
-	seen := map[item.Path]bool{item.Root: true}
-	for _, s := range steps {
-		if dir := s.path.Dir(); !seen[dir] {
 			seen[dir] = true
-			if old := tx.Get(dir).Record; old.Kind == item.Directory && old.Present() && old.Stat.Mode&0o300 != 0o300 && t.TraitsAt(dir).Modes {
-				unlock = append(unlock, step{path: dir, owner: dir, old: old, new: item.Version{Content: old.Content, Mode: old.Stat.Mode}})
+			old := tx.Get(dir).Record
+			if old.Kind == item.Directory && old.Present() && old.Stat.Mode&0o300 != 0o300 && in.Tree.Volumes.TraitsAt(dir).Modes {
+				step := reconcile.Step{Path: dir, Owner: dir, Old: old, New: item.Version{Content: old.Content, Mode: old.Stat.Mode}}
+				all = append(all, in.newTask(step, volume.Slot{}))
 			}
 		}
 	}
-	return unlock
+	all = append(all, tasks...)
+	volumes := map[item.Path]item.Path{}
+	for _, t := range all {
+		dir := t.Path.Dir()
+		if _, known := volumes[dir]; !known {
+			volumes[dir] = reconcile.VolumeOf(tx, t.Path)
+		}
+		t.volume = volumes[dir]
+	}
+	return all
 }
 
 // conclude takes a planned path off the pending list, or says why it stays.
-func (r *run) conclude(tx *catalog.Tx, path item.Path, out *outcome, failure error, unfinished bool) {
+func conclude(tx *catalog.Tx, verdict *reconcile.Verdict, unfinished bool) {
 	switch {
-	case out.ignored != catalog.ByNobody:
-		tx.Edit(path, func(row *catalog.Row) { row.Ignored = out.ignored })
-		tx.Settle(path)
-	case failure != nil:
-		tx.Pend(path, failure.Error())
-	case out.reason != "":
-		tx.Pend(path, out.reason)
+	case verdict.Ignored != reconcile.ByNobody:
+		tx.Edit(verdict.Path, func(row *reconcile.Row) { row.Ignored = verdict.Ignored })
+		tx.Unpend(verdict.Path)
+	case !verdict.Reason.None():
+		tx.Pend(verdict.Path, verdict.Reason)
 	case !unfinished:
-		tx.Settle(path)
+		tx.Unpend(verdict.Path)
 	}
 }
 
-// tally notes what became of a step, once that is durable.
-func (r *run) tally(s step, e effect) {
+// tally notes what became of a task, once that is durable.
+func (r *run) tally(t *task) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if e.past.Kind == item.File {
-		if delete(r.moved, e.past.Hash); e.firstStored && s.removes() {
-			r.moved[e.past.Hash] = e.past
+	rescan := func(path item.Path) { r.result.Rescan = append(r.result.Rescan, path) }
+	switch e, why := t.effect, reason.Of(t.effect.err); {
+	case e.err != nil && r.moving:
+		// What could not be moved is removed and put instead, and that gives the reason.
+	case e.err != nil || e.stayed:
+		r.failed[t.Path] = why
+		if why.Code == reason.Changed || why.Code == reason.Crowded || e.stayed {
+			rescan(t.Path)
 		}
-	}
-	switch {
-	case errors.Is(e.err, errChanged) || errors.Is(e.err, errCrowded) || e.kept:
-		r.result.Rescan = append(r.result.Rescan, s.path)
-		if e.err != nil {
-			r.failed[s.path] = e.err.Error()
-		}
-	case e.err != nil && s.slot.stored:
-		r.progressed = true // the next round gets the content another way
-	case e.err != nil:
-		r.failed[s.path] = e.err.Error()
-	case s.inPlace():
+	case t.Action() == reconcile.SetMode:
 		if e.linked {
-			r.result.Rescan = append(r.result.Rescan, item.Root)
-		} else if s.new.Mode&^s.old.Mode&0o500 != 0 {
-			r.result.Rescan = append(r.result.Rescan, s.path) // it may have been unreadable
+			rescan(item.Root)
+		} else if t.New.Mode&^t.Old.Mode&0o500 != 0 {
+			rescan(t.Path) // it may have been unreadable
 		}
-		r.progressed = r.progressed || s.old.Mode != s.new.Mode || s.old.Of != s.of()
+		r.progressed = r.progressed || t.Old.Mode != t.New.Mode || t.Old.Of != t.Of()
+	case t.Action() == reconcile.Move:
+		for _, row := range e.carried {
+			r.announce(row.Path, item.Content{}, 0)
+			r.announce(reconcile.Rename{From: t.From, To: t.Path}.Apply(row.Path), row.Record.Content, row.Record.Stat.Size)
+		}
 	default:
-		r.progressed = true
-		if tree.HoldsRules(s.path) {
-			r.result.Rescan = append(r.result.Rescan, s.path)
+		if tree.HoldsRules(t.Path) {
+			rescan(t.Path)
 		}
-		if s.removes() {
-			r.Notify(api.Event{Kind: api.Removed, Path: string(s.path)})
-			return
+		if t.Action() == reconcile.Put && t.New.Kind != item.Directory && !t.reused {
+			r.result.Received++
 		}
-		if s.new.Kind != item.Directory {
-			r.result.Files++
-			r.result.Bytes += s.new.Size
-			if !s.slot.reused {
-				r.result.Received++
-			}
-		}
-		r.Notify(api.Event{Kind: api.Installed, Path: string(s.path)})
+		r.announce(t.Path, t.New.Content, t.New.Size)
 	}
+}
+
+// announce tells of what is now at path. The caller holds mu.
+func (r *run) announce(path item.Path, content item.Content, size int64) {
+	r.progressed = true
+	if content.Kind == 0 {
+		r.req.Notify(event.Event{Kind: event.Removed, Path: string(path)})
+		return
+	}
+	if content.Kind != item.Directory {
+		r.result.Files++
+		r.result.Bytes += size
+	}
+	r.req.Notify(event.Event{Kind: event.Installed, Path: string(path)})
 }
 
 // discard removes what was staged and not used, and lets other installs at the contents.
 func (r *run) discard(b *batch) {
 	for _, n := range b.needs {
-		if n.slot.name != "" && !n.used && !n.slot.stored {
-			_ = n.slot.dir.Remove(n.slot.name) // or else it goes when the replica is next opened
+		if !n.used {
+			n.slot.Clear()
 		}
 	}
-	r.claims.release(b.claim)
+	r.in.claims.release(b.claim)
 }

@@ -1,99 +1,106 @@
 package install
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"slices"
 
 	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
-	"episync/fsreplica/internal/storage/store"
+	"episync/fsreplica/internal/storage/history"
 )
 
-// File is a version of a file at a path.
-type File struct {
-	Path    item.Path
-	Version item.Version
-}
-
-// Procure puts contents durably into the store, so that they can be made live. It returns the files
-// that it could not get.
-func (in *Installer) Procure(ctx context.Context, req Request, files []File) (missing []File, err error) {
+// Procure makes sure that history durably holds the contents of files, so that they can be made live.
+// It says why it could not, for each that it could not get.
+func (in *Installer) Procure(ctx context.Context, req Request, files []reconcile.Side) (failed map[item.Path]reason.Reason, err error) {
 	r := in.newRun(ctx, req)
+	failed = map[item.Path]reason.Reason{}
 	for chunk := range slices.Chunk(files, batchPaths) {
 		b := &batch{}
+		var held []string
 		err := in.Tree.Catalog.View(func(tx *catalog.Tx) error {
 			for _, f := range chunk {
-				n := r.newNeed(tx, step{path: f.Path, owner: f.Path, new: f.Version})
-				n.version.Mode = 0o600
-				b.needs = append(b.needs, n)
+				b.needs = append(b.needs, newNeed(tx, reconcile.Step{Path: f.Path, Owner: f.Path, New: f.Version}))
+				held = append(held, in.Tree.History.Find(tx, f.Version.Hash))
 			}
 			return nil
 		})
+		var sound []string
+		for i, n := range b.needs {
+			n.version.Mode = 0o600
+			if hash, err := in.Tree.History.Hash(ctx, held[i]); err == nil && hash == n.version.Hash {
+				n.used, sound = true, append(sound, history.Path+"/"+held[i])
+			}
+		}
+		b.needs = slices.DeleteFunc(b.needs, func(n *need) bool { return n.used })
 		if err == nil {
 			err = r.stage(b)
-			err = errors.Join(err, r.shelve(b))
+			err = errors.Join(err, r.shelve(b, sound))
 		}
-		if r.discard(b); err != nil {
-			return files, err
+		r.discard(b)
+		if err != nil {
+			return nil, err
 		}
-		for i, n := range b.needs {
+		for _, n := range b.needs {
 			if !n.used {
-				missing = append(missing, chunk[i])
+				failed[n.path] = cmp.Or(n.why, reason.Missing.Reason())
 			}
 		}
 	}
-	return missing, nil
+	return failed, nil
 }
 
-func (r *run) shelve(b *batch) error {
-	var staged []string
-	for _, n := range b.needs {
-		if n.slot.name != "" {
-			staged = append(staged, n.slot.path())
-		}
+// shelve moves what a batch has staged into history, and flushes that and the other files.
+func (r *run) shelve(b *batch, files []string) error {
+	staged := slices.DeleteFunc(slices.Clone(b.needs), func(n *need) bool { return !n.staged() })
+	for _, n := range staged {
+		files = append(files, n.slot.Path())
 	}
-	if err := disk.Flush(r.Tree.Root, staged, nil); err != nil || len(staged) == 0 {
+	if err := disk.Flush(r.tree.Root, files, nil); err != nil || len(files) == 0 {
 		return err
 	}
-	return r.Tree.Catalog.Update(func(tx *catalog.Tx) error {
-		for _, n := range b.needs {
-			if n.slot.name == "" {
-				continue
-			}
-			if err := r.Tree.Store.Place(n.slot.dir, n.slot.name, n.version.Hash); err != nil {
+	return r.tree.Catalog.Update(func(tx *catalog.Tx) error {
+		for _, n := range staged {
+			past := catalog.Past{Path: n.path, Content: n.version.Content, Time: r.in.Now().UnixNano(), Size: n.version.Size}
+			if err := r.tree.History.ShelveFile(tx, past, n.slot.Dir, n.slot.Name); err != nil {
 				return err
 			}
 			n.used = true
-			tx.Remember(catalog.Past{Path: n.path, Content: n.version.Content, Time: r.Now().UnixNano(), Size: n.version.Size, Cause: catalog.Base})
 		}
-		return disk.Flush(r.Tree.Root, nil, []string{store.Path})
+		return disk.Flush(r.tree.Root, nil, []string{history.Path})
 	})
 }
 
 // Evict removes files for good, if they are still as recorded. It returns why each that stays does.
-func (in *Installer) Evict(ctx context.Context, req Request, files []tree.Holder) (kept map[item.Path]error, err error) {
+func (in *Installer) Evict(ctx context.Context, req Request, files []tree.Holder) (kept map[item.Path]reason.Reason, err error) {
 	r := in.newRun(ctx, req)
-	kept = map[item.Path]error{}
+	kept = map[item.Path]reason.Reason{}
 	return kept, in.Turn(ctx, func() error {
-		var steps []step
+		var tasks []*task
 		err := in.Tree.Catalog.View(func(tx *catalog.Tx) error {
 			for _, f := range files {
 				if record := tx.Get(f.Path).Record; record.Present() && record.Content == f.Record.Content {
-					steps = append(steps, step{path: f.Path, owner: f.Path, old: record, discard: true, slot: in.newSlot(0)})
+					tasks = append(tasks, in.newTask(reconcile.Step{Path: f.Path, Owner: f.Path, Old: record, Evicts: true}, volume.Slot{}))
 				} else {
-					kept[f.Path] = errChanged
+					kept[f.Path] = reason.Changed.Reason()
 				}
 			}
-			steps = append(unlockings(tx, in.Tree, steps), steps...)
+			tasks = in.prepare(tx, tasks)
 			return nil
 		})
 		if err != nil {
 			return err
 		}
-		return r.apply(steps, func(_ *catalog.Tx, failures map[item.Path]error) { maps.Copy(kept, failures) })
+		return r.apply(tasks, func(*catalog.Tx) {
+			for _, t := range tasks {
+				kept[t.Path] = reason.Of(t.effect.err)
+			}
+		})
 	})
 }

@@ -10,8 +10,9 @@ import (
 	"slices"
 	"syscall"
 
-	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/storage/disk"
 )
 
@@ -23,10 +24,9 @@ const (
 )
 
 var (
-	errTooLong   = errors.New("the peer sent more than the file's size")
-	errWrongHash = errors.New("the peer's copy has changed or is damaged; if this stays, run `episync verify` there")
+	errTooLong = errors.New("the peer sent more than the file's size")
 
-	zeros [tree.BlockBytes]byte
+	zeros [disk.BlockBytes]byte
 )
 
 // draft is a content being staged. A fault of the disk is kept for the end, so that the stream
@@ -40,7 +40,7 @@ type draft struct {
 	dir       *disk.Dir
 	name      string
 	file      *disk.Handle
-	hasher    *tree.Hasher
+	hasher    *disk.Hasher
 	offset    int64
 	written   int64 // the end of the last bytes that were written
 	flushed   int64
@@ -51,7 +51,7 @@ type draft struct {
 func (n *need) resumable() bool { return n.version.Size >= resumableBytes && !n.twin }
 
 func (r *run) newDraft(n *need, lane int) *draft {
-	return &draft{run: r, version: n.version, resumable: n.resumable(), lane: lane, hasher: tree.NewHasher()}
+	return &draft{run: r, version: n.version, resumable: n.resumable(), lane: lane, hasher: disk.NewHasher()}
 }
 
 // resumeAt returns how much of a content an earlier download left.
@@ -59,7 +59,7 @@ func (r *run) resumeAt(n *need) int64 {
 	if !n.resumable() {
 		return 0
 	}
-	stat, _ := r.staging.partial.Stat(n.version.Hash.String())
+	stat, _ := r.in.staging.Partial.Stat(n.version.Hash.String())
 	if stat.Size > n.version.Size {
 		return 0
 	}
@@ -69,12 +69,12 @@ func (r *run) resumeAt(n *need) int64 {
 // open readies the file, keeping its first resume bytes.
 func (d *draft) open(resume int64) {
 	if !d.resumable {
-		s := d.run.newSlot(d.lane)
-		d.dir, d.name = s.dir, s.name
+		s := d.run.in.staging.NewSlot(d.lane)
+		d.dir, d.name = s.Dir, s.Name
 		d.file, d.err = d.dir.Create(d.name, d.version.Mode)
 		return
 	}
-	d.dir, d.name = d.run.staging.partial, d.version.Hash.String()
+	d.dir, d.name = d.run.in.staging.Partial, d.version.Hash.String()
 	if d.file, _, d.err = d.dir.Reopen(d.name); errors.Is(d.err, fs.ErrNotExist) {
 		d.file, d.err = d.dir.Create(d.name, 0o600)
 	}
@@ -110,8 +110,8 @@ func (d *draft) Skip(n int64) error {
 	}
 	d.offset += n
 	d.run.meter.Add(0, n)
-	for ; n > 0; n -= tree.BlockBytes {
-		d.hasher.Write(zeros[:min(n, tree.BlockBytes)])
+	for ; n > 0; n -= disk.BlockBytes {
+		d.hasher.Write(zeros[:min(n, disk.BlockBytes)])
 		if err := d.run.ctx.Err(); err != nil {
 			return err
 		}
@@ -127,30 +127,30 @@ func (d *draft) copyFrom(ctx context.Context, src *disk.Handle) {
 }
 
 // seal checks the content and puts it in a slot, with its mode and mtime. On failure it is gone.
-func (d *draft) seal() (s slot, err error) {
+func (d *draft) seal() (s volume.Slot, err error) {
 	defer d.hasher.Release()
 	if d.file == nil {
 		return s, d.err
 	}
 	v, err := d.version, d.err
 	if err == nil && (d.offset != v.Size || d.hasher.Hash() != v.Hash) {
-		err = errWrongHash
+		err = reason.WrongContent
 	}
 	if err == nil && d.written < v.Size {
 		err = d.file.Truncate(v.Size)
 	}
-	s = slot{dir: d.dir, lane: d.lane, name: d.name}
+	s = volume.Slot{Dir: d.dir, Lane: d.lane, Name: d.name}
 	if err == nil {
-		s.stat, err = d.run.dress(d.file, v)
+		s.Stat, err = d.run.in.dress(d.file, v)
 	}
 	if err = cmp.Or(err, d.file.Close()); err == nil && d.resumable {
-		moved := d.run.newSlot(d.lane)
-		moved.stat = s.stat
-		s, err = moved, d.dir.Move(d.name, moved.dir, moved.name)
+		moved := d.run.in.staging.NewSlot(d.lane)
+		moved.Stat = s.Stat
+		s, err = moved, d.dir.Move(d.name, moved.Dir, moved.Name)
 	}
 	if err != nil {
 		_ = d.dir.Remove(d.name) // or else it goes with the other leftovers
-		return slot{}, err
+		return volume.Slot{}, err
 	}
 	return s, nil
 }
@@ -161,7 +161,7 @@ func (in *Installer) dress(file *disk.Handle, v item.Version) (disk.Stat, error)
 		return disk.Stat{}, err
 	}
 	stat, err := file.Stat()
-	if err == nil && stat.Mode != v.Mode && in.Tree.TraitsOf(stat).Modes {
+	if err == nil && stat.Mode != v.Mode && in.Tree.Volumes.TraitsOf(stat).Modes {
 		if runtime.GOOS == "windows" {
 			err = file.Sync() // a read-only file cannot be flushed there
 		}

@@ -1,4 +1,5 @@
-// Package install makes the working tree follow the catalog.
+// Package install makes the working tree follow the catalog. The rules are in package reconcile: this
+// one stages contents, asks, and acts.
 //
 // Pending paths go through in batches. A batch is planned and its contents are staged with no lock
 // held. Then, in the replica's turn, it is planned again and carried out by the one function that
@@ -9,16 +10,18 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/base/meter"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 )
 
@@ -37,8 +40,7 @@ type Installer struct {
 	Now   func() time.Time
 	Trace func(step string) error
 
-	staging staging
-	slots   atomic.Uint64
+	staging volume.Staging
 	claims  claims
 }
 
@@ -52,7 +54,7 @@ type Request struct {
 	// Patient waits for contents that another install is fetching.
 	Patient bool
 	Repair  bool // also replace files that are known to be damaged
-	Notify  api.Notify
+	Notify  event.Notify
 }
 
 // Result is what an install did.
@@ -68,33 +70,45 @@ type Result struct {
 type pass uint8
 
 const (
-	removals pass = iota // deepest first; what they store may be the content of a move
+	removals pass = iota // deepest first
 	ordinary
 	huge
 )
 
+// takes reports whether the pass stages the content of a step.
+func (p pass) takes(s reconcile.Step) bool { return (s.New.Size >= hugeBytes) == (p == huge) }
+
 // run is one install.
 type run struct {
-	*Installer
-	Request
+	in    *Installer
+	tree  *tree.Tree
+	req   Request
 	ctx   context.Context
-	meter *meter.Meter
+	meter *event.Meter
+	// scope has the paths that req.Under covers, in the order of their keys.
+	scope  []item.Path
+	moving bool
 
 	mu         sync.Mutex // a batch is applied while the next is staged
 	result     Result
 	progressed bool
-	failed     map[item.Path]string
-	missing    map[wanted]string // contents that the source could not give
-	// moved has what this run's removals put into the store, and nothing else needs there.
-	moved  map[item.Hash]catalog.Past
-	awaits []chan struct{}
+	failed     map[item.Path]reason.Reason
+	missing    map[wanted]reason.Reason // contents that the source could not give
+	awaits     []chan struct{}
 }
 
 func (in *Installer) newRun(ctx context.Context, req Request) *run {
 	return &run{
-		Installer: in, Request: req, ctx: ctx, meter: meter.New("receiving", req.Notify),
-		failed: map[item.Path]string{}, missing: map[wanted]string{}, moved: map[item.Hash]catalog.Past{},
+		in: in, tree: in.Tree, req: req, ctx: ctx, meter: event.NewMeter("receiving", req.Notify),
+		failed: map[item.Path]reason.Reason{}, missing: map[wanted]reason.Reason{},
 	}
+}
+
+// progress asks for another round.
+func (r *run) progress() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.progressed = true
 }
 
 // Install works through the pending paths until no more can be done. A path that fails stays
@@ -105,6 +119,9 @@ func (in *Installer) Install(ctx context.Context, req Request) (Result, error) {
 		r.progressed, r.awaits = false, nil
 		work, err := r.survey(round == 0)
 		for _, p := range work {
+			if err == nil && p == removals {
+				err = r.moveAll()
+			}
 			if err == nil {
 				err = r.walk(p)
 			}
@@ -124,64 +141,73 @@ func (in *Installer) Install(ctx context.Context, req Request) (Result, error) {
 	}
 }
 
-// pending yields the paths that the request covers.
-func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool, yield func(catalog.Pending) bool) {
-	covered := func(p catalog.Pending) bool {
-		return (!r.Untried || p.Reason == "" || r.Source != nil && Passing(p.Reason)) && (!r.IgnoreFiles || p.Path.Name() == ignore.FileName)
-	}
-	all := tx.Pending(after, backwards)
-	if r.Under != nil {
-		var listed []catalog.Pending
-		for _, under := range r.Under {
-			for dir := under.Dir(); dir != item.Root; dir = dir.Dir() {
-				listed = append(listed, catalog.Pending{Path: dir})
+// covers reports whether the request takes in a path that is pending for this reason.
+func (req Request) covers(path item.Path, why reason.Reason) bool {
+	worthTrying := !req.Untried || why.None() || why.Code.Fleeting() || why.Code.NeedsPeer() && req.Source != nil
+	return worthTrying && (!req.IgnoreFiles || path.Name() == ignore.FileName)
+}
+
+// pending yields the paths past after that the request covers. The root stands for the start.
+func (r *run) pending(tx *catalog.Tx, after item.Path, backwards bool) iter.Seq[item.Path] {
+	return func(yield func(item.Path) bool) {
+		if r.req.Under == nil {
+			for p := range tx.Pending(after, backwards) {
+				if r.req.covers(p.Path, p.Reason) && !yield(p.Path) {
+					return
+				}
 			}
-			for row := range tx.From(under) {
-				listed = append(listed, catalog.Pending{Path: row.Path})
-			}
-		}
-		order := func(a, b catalog.Pending) int {
-			if backwards {
-				a, b = b, a
-			}
-			return catalog.Compare(a.Path, b.Path)
-		}
-		listed = slices.DeleteFunc(listed, func(p catalog.Pending) bool {
-			return after != item.Root && order(p, catalog.Pending{Path: after}) <= 0 || !tx.IsPending(p.Path)
-		})
-		slices.SortFunc(listed, order)
-		all = slices.Values(listed)
-	}
-	for p := range all {
-		if covered(p) && !yield(p) {
 			return
+		}
+		paths := slices.All(r.scope)
+		at, _ := slices.BinarySearchFunc(r.scope, after, catalog.Compare)
+		switch {
+		case after == item.Root && backwards:
+			paths = slices.Backward(r.scope)
+		case backwards:
+			paths = slices.Backward(r.scope[:at])
+		case after != item.Root:
+			paths = slices.All(r.scope[at+1:])
+		}
+		for _, path := range paths {
+			if tx.IsPending(path) && r.req.covers(path, tx.Reason(path)) && !yield(path) {
+				return
+			}
 		}
 	}
 }
 
-// Passing reports whether a reason is one that another source, or a moment, may cure.
-func Passing(reason string) bool {
-	return slices.Contains([]string{ErrMissing.Error(), errChanged.Error(), errWrongHash.Error(), reasonHeld, reasonParentHeld}, reason)
+// scopeOf lists the rows at and under paths, and the directories above them.
+func scopeOf(tx *catalog.Tx, paths []item.Path) (scope []item.Path) {
+	for _, under := range paths {
+		for dir := under.Dir(); dir != item.Root; dir = dir.Dir() {
+			scope = append(scope, dir)
+		}
+		for row := range reconcile.From(tx, under) {
+			scope = append(scope, row.Path)
+		}
+	}
+	slices.SortFunc(scope, catalog.Compare)
+	return slices.Compact(scope)
 }
 
 // survey returns the passes that have work, and tells the meter how much there is.
 func (r *run) survey(first bool) (work []pass, err error) {
 	var needed [huge + 1]bool
-	err = r.Tree.Catalog.View(func(tx *catalog.Tx) error {
-		r.pending(tx, item.Root, false, func(p catalog.Pending) bool {
-			row := tx.Get(p.Path)
+	err = r.tree.Catalog.View(func(tx *catalog.Tx) error {
+		r.scope = scopeOf(tx, r.req.Under)
+		for path := range r.pending(tx, item.Root, false) {
+			row := tx.Get(path)
 			needed[ordinary] = true
 			needed[removals] = needed[removals] || mayRemove(row)
 			for _, v := range row.View().Ranked() {
 				if v.Kind == item.File && (v.Content != row.Record.Content || row.Record.Damaged) {
 					needed[huge] = needed[huge] || v.Size >= hugeBytes
-					if first && (row.Fetched || row.Record.Exists() || r.Tree.Settings().Keeps(p.Path, false)) {
+					if first && reconcile.StateOf(row, r.tree.Settings()) != reconcile.Remote {
 						r.meter.Expect(1, v.Size)
 					}
 				}
 			}
-			return true
-		})
+		}
 		return nil
 	})
 	for p := removals; p <= huge; p++ {
@@ -192,7 +218,7 @@ func (r *run) survey(first bool) (work []pass, err error) {
 	return work, err
 }
 
-func mayRemove(row catalog.Row) bool {
+func mayRemove(row reconcile.Row) bool {
 	view := row.View()
 	return len(row.Copies) > 0 || row.Record.Exists() && (!view.Lives() || row.Record.Kind == item.Directory && !view.Has(item.Directory))
 }
@@ -208,10 +234,10 @@ func (r *run) walk(p pass) error {
 	}
 	for after, more := item.Root, true; more; {
 		b, err := r.gather(p, after)
-		if err != nil || len(b.pending) == 0 {
+		if err != nil || len(b.paths) == 0 {
 			return errors.Join(err, wait())
 		}
-		after, more = b.pending[len(b.pending)-1].Path, b.more
+		after, more = b.paths[len(b.paths)-1], b.more
 		// What did arrive is installed, even if the source has failed since.
 		stageErr := r.stage(b)
 		if err := wait(); err != nil {
@@ -228,7 +254,7 @@ func (r *run) walk(p pass) error {
 	return wait()
 }
 
-func (r *run) failure(path item.Path) string {
+func (r *run) failure(path item.Path) reason.Reason {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.failed[path]

@@ -1,87 +1,101 @@
 package install
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"time"
 
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/pack"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 )
 
 const (
-	intendsStored = 1 << iota
-	intendsDiscard
+	intendsFromStore = 1 << iota // only in format 1, where a moved file waited in history instead of a slot
+	intendsEviction
 	intendsRepair
-	intendsOverGone
+	intendsOverMissing
+	intendsMore // the fields that format 2 added follow
 )
 
-// encodeIntents stores what Settle needs of each step. The old record is in the catalog, unless
-// the step has waited for its disk.
-func encodeIntents(steps []step) []byte {
-	w := make(pack.Writer, 0, 100*len(steps))
-	w.Len(len(steps))
-	for _, s := range steps {
+// encodeIntents stores what Recover needs of each task. The old record is in the catalog, unless the
+// task has waited for its volume.
+func encodeIntents(tasks []*task, now time.Time) []byte {
+	w := make(pack.Writer, 0, 100*len(tasks))
+	w.Len(len(tasks))
+	for _, t := range tasks {
 		var flags uint64
-		for bit, set := range [...]bool{s.slot.stored, s.discard, s.repairs, s.old.Gone} {
+		for bit, set := range [...]bool{false, t.Evicts, t.Repairs, t.Old.Missing(), true} {
 			if set {
 				flags |= 1 << bit
 			}
 		}
 		w.Uint(flags)
-		w.String(string(s.path))
-		w.String(s.of())
-		w.Len(s.slot.lane)
-		w.String(s.slot.name)
-		w.Uint(uint64(s.new.Kind))
-		w.Raw(s.new.Hash[:])
-		w.Uint(uint64(s.new.Mode))
-		if w.Uint(uint64(s.old.Kind)); s.old.Exists() {
-			w.Raw(s.old.Hash[:])
+		w.String(string(t.Path))
+		w.String(t.Of())
+		w.Len(t.slot.Lane)
+		w.String(t.slot.Name)
+		w.Uint(uint64(t.New.Kind))
+		w.Raw(t.New.Hash[:])
+		w.Uint(uint64(t.New.Mode))
+		w.Uint(uint64(t.Old.Kind))
+		if t.Old.Exists() {
+			w.Raw(t.Old.Hash[:])
 		}
+		w.String(string(t.From))
+		w.String(t.keepAs)
+		w.String(string(t.By))
+		w.Int(cmp.Or(t.begun, now.UnixNano()))
 	}
 	return w
 }
 
-// intended decodes the steps that are stored under mount.
-func (in *Installer) intended(tx *catalog.Tx, mount item.Path) ([]step, error) {
-	intents := tx.Intents(mount)
+// intended decodes the tasks that wait for the volume at top.
+func (in *Installer) intended(tx *catalog.Tx, top item.Path) (tasks []*task, err error) {
+	intents := tx.Intents(top)
 	if intents == nil {
 		return nil, nil
 	}
 	r := pack.NewReader(intents)
-	var steps []step
 	for range r.Len(math.MaxInt32) {
-		flags := r.Uint(2*intendsOverGone - 1)
-		s := step{path: item.Path(r.String(len(intents))), discard: flags&intendsDiscard != 0, repairs: flags&intendsRepair != 0}
-		if s.owner = s.path; r.Failed() {
+		flags, t := r.Uint(2*intendsMore-1), &task{}
+		t.Path = item.Path(r.String(len(intents)))
+		if r.Failed() {
 			break
 		}
+		t.Owner, t.Evicts, t.Repairs = t.Path, flags&intendsEviction != 0, flags&intendsRepair != 0
 		if of := r.String(item.MaxNameBytes); of != "" {
-			s.owner = s.path.Sibling(of)
+			t.Owner = t.Path.Sibling(of)
 		}
-		s.slot.lane = int(r.Uint(lanes - 1))
-		s.slot.name, s.slot.dir = r.String(len(intents)), in.staging.lanes[s.slot.lane]
-		if s.slot.stored = flags&intendsStored != 0; s.slot.stored {
-			s.slot.dir = in.Tree.Store.Dir
+		t.slot = volume.Slot{Lane: int(r.Uint(volume.Lanes - 1)), Name: r.String(len(intents))}
+		if top == item.Root && flags&intendsFromStore == 0 {
+			t.slot.Dir = in.staging.Lanes[t.slot.Lane]
 		}
-		if mount != item.Root {
-			s.slot.dir = nil
+		t.New.Kind = item.Kind(r.Uint(uint64(item.Link)))
+		r.Raw(t.New.Hash[:])
+		t.New.Mode = uint16(r.Uint(0o777))
+		t.Old.Kind = item.Kind(r.Uint(uint64(item.Link)))
+		if t.Old.Exists() {
+			r.Raw(t.Old.Hash[:])
 		}
-		s.new.Kind = item.Kind(r.Uint(uint64(item.Link)))
-		r.Raw(s.new.Hash[:])
-		s.new.Mode = uint16(r.Uint(0o777))
-		if s.old.Kind = item.Kind(r.Uint(uint64(item.Link))); s.old.Exists() {
-			r.Raw(s.old.Hash[:])
+		t.keepAs = t.Old.Hash.String()
+		if flags&intendsMore != 0 {
+			t.From, t.keepAs = item.Path(r.String(len(intents))), r.String(item.MaxNameBytes)
+			t.By, t.begun = item.Author(r.String(item.MaxAuthorBytes)), r.Int()
 		}
-		if record := tx.Get(s.path).Record; record.Content == s.old.Content {
-			s.old = record
+		if record := tx.Get(t.Path).Record; record.Content == t.Old.Content {
+			t.Old, t.Old.Absence = record, 0
 		}
-		s.old.Gone = flags&intendsOverGone != 0
-		steps = append(steps, s)
+		if flags&intendsOverMissing != 0 {
+			t.Old.Absence = reconcile.Gone
+		}
+		tasks = append(tasks, t)
 	}
 	if err := r.End(); err != nil {
 		return nil, fmt.Errorf("%w: its intents: %v", catalog.ErrDamaged, err)
 	}
-	return steps, nil
+	return tasks, nil
 }

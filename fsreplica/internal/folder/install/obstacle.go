@@ -4,47 +4,63 @@ import (
 	"errors"
 	"io/fs"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 
+	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 )
 
-var (
-	errChanged = errors.New("it changed here while it was being synced")
-	errClash   = errors.New("this disk takes its name for that of another file, which differs in case or Unicode form")
-	errName    = errors.New("this disk does not allow its name")
-	errNoLinks = errors.New("this disk cannot hold symbolic links")
-	errSpecial = errors.New("a FIFO, socket or device is in the way")
-	errCrowded = errors.New("a directory that holds ignored or unsynced files is in the way")
-)
-
-// obstacle finds out why a step that failed for its name would fail again, before its content is fetched.
-func (r *run) obstacle(s step, retry bool) string {
-	if reason := r.failure(s.path); reason != "" {
-		return reason
+// obstacle finds out why a step would fail, before its content is fetched.
+func (r *run) obstacle(tx *catalog.Tx, s reconcile.Step) reason.Reason {
+	if why := r.failure(s.Path); !why.None() {
+		return why
 	}
-	traits := r.Tree.TraitsAt(s.path.Dir())
-	if s.new.Kind == item.Link && !traits.Links {
-		return errNoLinks.Error()
+	traits := r.tree.Volumes.TraitsAt(s.Path.Dir())
+	if s.New.Kind == item.Link && !traits.Links {
+		return reason.NoLinks.Reason()
 	}
-	// A disk that folds names is also the kind that rewrites them.
-	if s.removes() || s.old.Present() || !retry && !(traits.Folds && unusual(s.path.Name())) {
-		return ""
-	}
-	cursor := r.Tree.Cursor()
+	cursor := r.tree.Cursor()
 	defer cursor.Close()
-	if stat, err := cursor.Stat(s.path); err == nil && stat.Kind != disk.Absent && traits.Folds {
-		if dir, err := cursor.Parent(s.path); err == nil && r.inTheWay(dir, s.path.Name()) == errClash {
-			return errClash.Error()
+	name := s.Path.Name()
+	if s.Old.Present() || s.Action() == reconcile.Remove {
+		// A small file is fetched sooner than it is asked about.
+		if s.Displaces() && (s.New.Size >= minDeltaBytes || tx.Reason(s.Owner).Code == reason.Open) {
+			return reason.Of(inUse(cursor, s.Path))
+		}
+		return reason.Reason{}
+	}
+	last := tx.Reason(s.Owner).Code
+	// A directory without a version is never pending for long, so nothing says how it fared.
+	failedBefore := last == reason.BadName || last == reason.Clash || s.New.Kind == item.Directory && (last != "" || s.New.Author == "")
+	// A disk that folds names is also the kind that rewrites them.
+	if !failedBefore && !(traits.Folds && unusual(name)) {
+		return reason.Reason{}
+	}
+	if dir, err := cursor.Parent(s.Path); err == nil {
+		if stat, err := dir.Stat(name); err == nil && stat.Kind != disk.Absent && r.in.isTwin(dir, name, stat) {
+			return reason.Clash.Reason()
 		}
 	}
-	if !r.allowed(s.path.Name()) {
-		return errName.Error()
+	if !r.in.allowed(name) {
+		return reason.BadName.Reason()
 	}
-	return ""
+	return reason.Reason{}
+}
+
+// inUse returns reason.Open if a program has the file at path open for writing.
+func inUse(cursor *tree.Cursor, path item.Path) error {
+	dir, err := cursor.Parent(path)
+	if err != nil {
+		return nil
+	}
+	guard, err := dir.Guard(path.Name())
+	guard.Close()
+	return err
 }
 
 func unusual(name string) bool {
@@ -54,7 +70,7 @@ func unusual(name string) bool {
 
 // allowed tries a name in a directory of its own.
 func (in *Installer) allowed(name string) bool {
-	trial := "name-" + strconv.FormatUint(in.slots.Add(1), 10)
+	trial := "name-" + in.staging.NewSlot(0).Name
 	dir, err := in.Tree.Scratch.Ensure(trial)
 	if err != nil {
 		return true
@@ -78,15 +94,21 @@ func badName(err error) bool {
 }
 
 // inTheWay says what has a name that should have been free.
-func (in *Installer) inTheWay(dir *disk.Dir, name string) error {
-	stat, err := dir.Stat(name)
-	if err == nil && stat.Kind == disk.Special {
-		return errSpecial
+func (in *Installer) inTheWay(dir *disk.Dir, name string) reason.Code {
+	switch stat, _ := dir.Stat(name); {
+	case stat.Kind == disk.Special:
+		return reason.Special
+	case in.isTwin(dir, name, stat):
+		return reason.Clash
 	}
-	if in.Tree.TraitsOf(stat).Folds {
-		if names, err := dir.Names(); err == nil && !slices.Contains(names, name) {
-			return errClash
-		}
+	return reason.Changed
+}
+
+// isTwin reports whether the entry that answers to name has another spelling.
+func (in *Installer) isTwin(dir *disk.Dir, name string, stat disk.Stat) bool {
+	if !in.Tree.Volumes.TraitsOf(stat).Folds {
+		return false
 	}
-	return errChanged
+	names, err := dir.Names()
+	return err == nil && !slices.Contains(names, name)
 }

@@ -2,14 +2,10 @@ package install
 
 import (
 	"context"
-	"errors"
 	"io"
 
 	"episync/wire"
 )
-
-// ErrMissing reports a content that a source does not have. The source is still usable.
-var ErrMissing = errors.New("no peer that was reached has its content")
 
 // Source gives contents by hash. It is safe for concurrent use.
 type Source interface {
@@ -19,7 +15,7 @@ type Source interface {
 	Delta(ctx context.Context, want wire.Want, basis io.ReaderAt, basisSize int64, sink io.Writer) error
 }
 
-// Contents delivers the wanted contents in order.
+// Contents delivers the wanted contents in order. It stays usable after reason.Missing.
 type Contents interface {
 	Next(sink Sink) error
 	Close()

@@ -8,7 +8,10 @@ import (
 
 	"episync/fsreplica/internal/base/parallel"
 	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/wire"
@@ -28,27 +31,29 @@ const (
 type need struct {
 	path, owner item.Path
 	version     item.Version
-	replaces    bool
 	twin        bool // an earlier need of the batch has the same content
-	anyStored   bool // there is a history to look in
+	anyHistory  bool // there is a history to look in
 	holders     []tree.Holder
 	basis       []tree.Holder // a file that is likely to be similar
 
-	slot   slot // once it is staged
-	reason string
+	slot   volume.Slot // once it is staged
+	reused bool        // it was on this disk already
+	why    reason.Reason
 	used   bool
 }
 
-func (n *need) open() bool { return n.slot.name == "" && n.reason == "" }
+func (n *need) staged() bool { return n.slot.Name != "" }
 
-func (r *run) newNeed(tx *catalog.Tx, s step) *need {
-	n := &need{path: s.path, owner: s.owner, version: s.new, replaces: s.old.Present(), anyStored: tx.Meta().Pruning.Oldest != 0}
-	if s.path == s.owner && !s.old.Exists() && tx.Meta().Counts.Recorded == 0 {
+func (n *need) open() bool { return !n.staged() && n.why.None() }
+
+func newNeed(tx *catalog.Tx, s reconcile.Step) *need {
+	n := &need{path: s.Path, owner: s.Owner, version: s.New, anyHistory: tx.Meta().Pruning.Oldest != 0}
+	if s.Path == s.Owner && !s.Old.Exists() && tx.Meta().Counts.Recorded == 0 {
 		return n
 	}
-	n.holders = tree.Holders(tx, s.owner, s.new.Hash, s.new.Size)
-	if basis := tx.Get(s.owner).Record; basis.Present() && basis.Kind == item.File && min(basis.Stat.Size, s.new.Size) >= minDeltaBytes {
-		n.basis = []tree.Holder{{Path: s.owner, Record: basis}}
+	n.holders = tree.Holders(tx, s.Owner, s.New.Hash, s.New.Size)
+	if basis := tx.Get(s.Owner).Record; basis.Present() && basis.Kind == item.File && min(basis.Stat.Size, s.New.Size) >= minDeltaBytes {
+		n.basis = []tree.Holder{{Path: s.Owner, Record: basis}}
 	}
 	return n
 }
@@ -60,10 +65,10 @@ func (r *run) stage(b *batch) error {
 	first := map[item.Hash]*need{}
 	r.mu.Lock()
 	for _, n := range b.needs {
-		if n.reason = r.missing[wanted{n.path, n.version.Hash}]; n.reason != "" {
+		if n.why = r.missing[wanted{n.path, n.version.Hash}]; !n.why.None() {
 			continue
 		}
-		if other := r.claims.take(b.claim, n.version.Hash); other != nil {
+		if other := r.in.claims.take(b.claim, n.version.Hash); other != nil {
 			if !slices.Contains(r.awaits, other.released) {
 				r.awaits = append(r.awaits, other.released)
 			}
@@ -78,10 +83,10 @@ func (r *run) stage(b *batch) error {
 	r.locally(firsts, r.fromDisk)
 	err := r.download(firsts)
 	r.locally(twins, func(n *need, lane int, _ *tree.Cursor) {
-		if from := first[n.version.Hash].slot; from.name != "" {
-			if file, _, err := from.dir.OpenFile(from.name); err == nil {
+		if from := first[n.version.Hash]; from.staged() {
+			if file, _, err := from.slot.Dir.OpenFile(from.slot.Name); err == nil {
 				r.copyIn(n, lane, file)
-				n.slot.reused = from.reused
+				n.reused = from.reused
 			}
 		}
 	})
@@ -94,20 +99,20 @@ func (r *run) stage(b *batch) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, n := range b.needs {
-		if n.reason != "" {
-			r.missing[wanted{n.path, n.version.Hash}] = n.reason
+		if !n.why.None() {
+			r.missing[wanted{n.path, n.version.Hash}] = n.why
 		}
 	}
 	return err
 }
 
 func (r *run) locally(needs []*need, get func(n *need, lane int, cursor *tree.Cursor)) {
-	var cursors [lanes]*tree.Cursor
+	var cursors [volume.Lanes]*tree.Cursor
 	for lane := range cursors {
-		cursors[lane] = r.Tree.Cursor()
+		cursors[lane] = r.tree.Cursor()
 		defer cursors[lane].Close()
 	}
-	parallel.For(len(needs), min(lanes, runtime.GOMAXPROCS(0), 1+len(needs)/parallelFiles), func(lane, i int) {
+	parallel.For(len(needs), min(volume.Lanes, runtime.GOMAXPROCS(0), 1+len(needs)/parallelFiles), func(lane, i int) {
 		if needs[i].open() && r.ctx.Err() == nil {
 			get(needs[i], lane, cursors[lane])
 		}
@@ -121,58 +126,32 @@ func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
 		r.sealed(n, d)
 		return
 	}
-	if (n.replaces || !r.takeMoved(n)) && (n.anyStored || n.holders != nil) {
-		if file, _, err := r.Tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
+	if n.anyHistory || n.holders != nil {
+		if file, _, err := r.tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
 			r.copyIn(n, lane, file)
 		}
 	}
-	n.slot.reused = n.slot.name != ""
+	n.reused = n.staged()
 }
 
-// takeMoved stages a file that this run has just removed elsewhere, where it lies in the store.
-func (r *run) takeMoved(n *need) bool {
-	r.mu.Lock()
-	past, ok := r.moved[n.version.Hash]
-	delete(r.moved, n.version.Hash)
-	r.mu.Unlock()
-	if !ok || past.Size != n.version.Size {
-		return false
-	}
-	dir, name := r.Tree.Store.Dir, n.version.Hash.String()
-	// A program that had it open may have written to it since.
-	if stat, err := dir.Stat(name); err != nil || stat.MTime != past.MTime {
-		return false
-	}
-	if past.MTime != n.version.MTime && dir.SetMTime(name, n.version.MTime) != nil ||
-		past.Mode != n.version.Mode && r.Tree.Traits.Modes && dir.Chmod(name, n.version.Mode) != nil {
-		return false
-	}
-	stat, err := dir.Stat(name)
-	if err != nil || stat.Kind != disk.File || stat.Size != n.version.Size {
-		return false
-	}
-	n.slot = slot{dir: dir, name: name, stored: true, stat: stat, past: past}
-	r.meter.Add(1, stat.Size)
-	return true
-}
-
-// copyIn stages a copy of file, and closes it. If that fails, the source is asked.
+// copyIn stages a copy of file, and closes it. If that fails the source is asked, unless the disk is full.
 func (r *run) copyIn(n *need, lane int, file *disk.Handle) {
 	defer file.Close()
 	d := r.newDraft(n, lane)
 	d.open(0)
 	d.copyFrom(r.ctx, file)
-	if slot, err := d.seal(); err == nil {
-		n.slot = slot
+	var err error
+	if n.slot, err = d.seal(); err == nil {
 		r.meter.Add(1, n.version.Size)
+	} else if why := reason.Of(err); why.Code == reason.Full {
+		n.why = why
 	}
 }
 
 func (r *run) sealed(n *need, d *draft) {
 	var err error
-	if n.slot, err = d.seal(); err != nil {
-		n.reason = err.Error()
-	}
+	n.slot, err = d.seal()
+	n.why = reason.Of(err)
 	r.meter.Add(1, 0)
 }
 
@@ -184,8 +163,8 @@ func (r *run) download(needs []*need) error {
 	for _, n := range needs {
 		switch {
 		case !n.open():
-		case r.Source == nil:
-			n.reason = ErrMissing.Error()
+		case r.req.Source == nil:
+			n.why = reason.Missing.Reason()
 		case n.basis != nil:
 			groups = append(groups, []*need{n})
 		default:
@@ -199,7 +178,7 @@ func (r *run) download(needs []*need) error {
 		groups = append(groups, group)
 	}
 	errs := make([]error, len(groups))
-	parallel.For(len(groups), lanes, func(lane, i int) {
+	parallel.For(len(groups), volume.Lanes, func(lane, i int) {
 		if n := groups[i][0]; n.basis == nil || r.resumeAt(n) > 0 || !r.receiveDelta(n, lane) {
 			errs[i] = r.receive(groups[i], lane)
 		}
@@ -216,7 +195,7 @@ func (r *run) receive(group []*need, lane int) error {
 	for i, n := range group {
 		wants[i] = n.want(r.resumeAt(n))
 	}
-	contents, err := r.Source.Contents(r.ctx, wants)
+	contents, err := r.req.Source.Contents(r.ctx, wants)
 	if err != nil {
 		return err
 	}
@@ -226,13 +205,13 @@ func (r *run) receive(group []*need, lane int) error {
 		d := r.newDraft(n, lane)
 		d.open(wants[i].Offset)
 		if err := contents.Next(d); err != nil {
-			if d.abandon(); !errors.Is(err, ErrMissing) {
+			if d.abandon(); !errors.Is(err, reason.Missing) {
 				return err
 			}
-			n.reason = ErrMissing.Error()
-		} else if r.sealed(n, d); n.reason == errWrongHash.Error() && wants[i].Offset > 0 && r.resumeAt(n) == 0 {
+			n.why = reason.Missing.Reason()
+		} else if r.sealed(n, d); n.why.Code == reason.WrongContent && wants[i].Offset > 0 && r.resumeAt(n) == 0 {
 			// A power cut can have torn the part that was kept.
-			n.reason, again = "", append(again, n)
+			n.why, again = reason.Reason{}, append(again, n)
 		}
 	}
 	if len(again) > 0 {
@@ -243,21 +222,21 @@ func (r *run) receive(group []*need, lane int) error {
 
 // receiveDelta reports whether it staged the content. If not, the whole file is asked for.
 func (r *run) receiveDelta(n *need, lane int) bool {
-	cursor := r.Tree.Cursor()
+	cursor := r.tree.Cursor()
 	defer cursor.Close()
-	basis, stat, err := r.Tree.OpenHolder(cursor, n.basis)
+	basis, stat, err := r.tree.OpenHolder(cursor, n.basis)
 	if err != nil {
 		return false
 	}
 	defer basis.Close()
 	d := r.newDraft(n, lane)
 	d.open(0)
-	if err := r.Source.Delta(r.ctx, n.want(0), basis, stat.Size, d); err != nil {
+	if err := r.req.Source.Delta(r.ctx, n.want(0), basis, stat.Size, d); err != nil {
 		d.abandon()
 		return false
 	}
-	if r.sealed(n, d); n.reason == errWrongHash.Error() {
-		n.reason = ""
+	if r.sealed(n, d); n.why.Code == reason.WrongContent {
+		n.why = reason.Reason{}
 	}
 	return !n.open()
 }

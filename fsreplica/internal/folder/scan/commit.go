@@ -4,12 +4,16 @@ import (
 	"fmt"
 	"slices"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
+	"episync/fsreplica/internal/storage/protocol"
+	"episync/vv"
 )
 
 type findingKind uint8
@@ -17,13 +21,13 @@ type findingKind uint8
 const (
 	unreadEntry   findingKind = iota // becomes one of the next three
 	seenEntry                        // sight describes it
-	troubledEntry                    // an empty trouble is one that is over
+	troubledEntry                    // with no reason, the trouble is over
 	vanishedEntry                    // it changed kind or went while it was scanned
 	absentEntry
 	specialEntry
 	ignoredEntry
 	unignoredEntry
-	lostMount
+	awayVolume
 	leftoverDirectory
 )
 
@@ -33,11 +37,10 @@ type finding struct {
 	path    item.Path
 	dir     *disk.Dir
 	sight   tree.Sight
-	mounted bool
-	ignored catalog.Ignored // by whom; of a lost mount, by whom it was until now
-	trouble string
-	// remounted is set if the record may describe another disk than the sight does.
-	remounted bool
+	ignored reconcile.Ignorer // by whom; of a volume that is away, by whom it was until now
+	trouble reason.Reason
+	// These two are as in reconcile.Seen.
+	volume, shifted bool
 }
 
 // commit flushes the files that the findings describe, and then records them. In the other order a
@@ -46,8 +49,33 @@ func (r *run) commit(findings []finding) error {
 	if len(findings) == 0 {
 		return nil
 	}
+	if err := r.flush(findings); err != nil {
+		return err
+	}
+	r.scanner.calm = false
+	events := make([]event.Event, 0, len(findings))
+	err := r.tree.Catalog.Update(func(tx *catalog.Tx) error {
+		c := reconcile.Circumstances{Joining: tx.Meta().Joining, Rotten: r.rottenFiles(tx)}
+		for _, f := range findings {
+			if e := r.apply(tx, f, c); e.Kind != "" {
+				e.Path = string(f.path)
+				events = append(events, e)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, e := range events {
+		r.notify(e)
+	}
+	return nil
+}
+
+func (r *run) flush(findings []finding) error {
 	var files, dirs []string
-	err := r.Tree.Catalog.View(func(tx *catalog.Tx) error {
+	err := r.tree.Catalog.View(func(tx *catalog.Tx) error {
 		for _, f := range findings {
 			if f.kind != seenEntry {
 				continue
@@ -68,85 +96,148 @@ func (r *run) commit(findings []finding) error {
 	if err != nil {
 		return err
 	}
-	if err := disk.Flush(r.Tree.Root, files, slices.Compact(dirs)); err != nil {
+	if err := disk.Flush(r.tree.Root, files, slices.Compact(dirs)); err != nil {
 		return fmt.Errorf("flush the scanned files: %w", err)
-	}
-	events := make([]api.Event, 0, len(findings))
-	err = r.Tree.Catalog.Update(func(tx *catalog.Tx) error {
-		for _, f := range findings {
-			if event := r.apply(tx, f); event.Kind != "" {
-				event.Path = string(f.path)
-				events = append(events, event)
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	for _, event := range events {
-		r.notify(event)
 	}
 	return nil
 }
 
-func (r *run) apply(tx *catalog.Tx, f finding) (event api.Event) {
+// rottenFiles reads the damaged records once in a scan.
+func (r *run) rottenFiles(tx *catalog.Tx) map[item.Hash]reconcile.Record {
+	if r.rotten == nil {
+		r.rotten = map[item.Hash]reconcile.Record{}
+		for row := range tx.Marked(catalog.Troubled) {
+			if row.Record.Damaged {
+				r.rotten[row.Record.Rot] = row.Record
+			}
+		}
+	}
+	return r.rotten
+}
+
+func (r *run) apply(tx *catalog.Tx, f finding, c reconcile.Circumstances) (e event.Event) {
 	switch f.kind {
 	case seenEntry:
-		return r.record(tx, f)
+		return r.record(tx, f, c)
 	case troubledEntry:
 		if len(f.path) <= 2*item.MaxPathBytes {
-			tx.Edit(f.path, func(row *catalog.Row) { row.Trouble = f.trouble })
+			tx.Edit(f.path, func(row *reconcile.Row) { row.Trouble = f.trouble })
 		}
 	case specialEntry:
-		tx.Edit(f.path, func(row *catalog.Row) { row.Special, row.Trouble = true, "" })
-		return api.Event{Kind: api.Noted, Text: "a FIFO, socket or device is not synced"}
+		tx.Edit(f.path, func(row *reconcile.Row) { row.Special, row.Trouble = true, reason.Reason{} })
+		return event.Event{Kind: event.Noted, Text: "a FIFO, socket or device is not synced"}
 	case absentEntry:
-		markGone(tx, rowsFrom(tx, f.path), false)
-	case lostMount:
-		if f.ignored != catalog.ByNobody {
+		markMissing(tx, pathsFrom(tx, f.path), reconcile.Gone)
+	case awayVolume:
+		if f.ignored != reconcile.ByNobody {
 			r.unignoreUnseen(tx, f.path)
 		}
-		markGone(tx, rowsFrom(tx, f.path), true)
+		markMissing(tx, pathsFrom(tx, f.path), reconcile.Away)
 	case leftoverDirectory:
 		if !tx.Get(f.path).View().Lives() {
 			tx.Recheck(f.path.Join(ignore.FileName))
 			tx.Recheck(f.path)
 		}
 	case ignoredEntry:
-		for _, path := range rowsFrom(tx, f.path) {
-			tx.Edit(path, func(row *catalog.Row) {
-				row.Ignored, row.Trouble, row.Special = f.ignored, "", false
-				row.Record.Gone, row.Record.Held = false, false
+		for _, path := range pathsFrom(tx, f.path) {
+			tx.Edit(path, func(row *reconcile.Row) {
+				row.Ignored, row.Trouble, row.Special, row.Record.Absence = f.ignored, reason.Reason{}, false, 0
 			})
-			tx.Settle(path)
+			tx.Unpend(path)
 		}
 	case unignoredEntry:
 		unignore(tx, f)
 	}
-	return event
+	return e
 }
 
-func rowsFrom(tx *catalog.Tx, path item.Path) (paths []item.Path) {
-	for row := range tx.From(path) {
+// record carries out what reconcile.Observe makes of an entry.
+func (r *run) record(tx *catalog.Tx, f finding, c reconcile.Circumstances) event.Event {
+	row, seen := tx.Get(f.path), r.tree.Seen(f.sight)
+	seen.Volume, seen.Shifted = f.volume, f.shifted
+	seen.Racy = seen.Kind != item.Directory && r.tree.Racy(f.sight.Stat, r.clock)
+	o := reconcile.Observe(tx, row, seen, c)
+	old, now := row.Record, o.Record
+	if o.Dismisses {
+		dismissCopy(tx, r.author, row)
+		old = reconcile.Record{}
+	}
+	if o.Beneath != 0 {
+		markMissing(tx, pathsFrom(tx, f.path)[1:], o.Beneath)
+	}
+	if now.Kind != item.Directory && now.Of == "" && (!old.Exists() || old.Kind == item.Directory) {
+		r.scanner.added++
+	}
+	if now.Of != old.Of {
+		tx.SetRecord(f.path, now)
+	}
+	publishes := o.Meaning == reconcile.Added || o.Meaning == reconcile.Edited
+	tx.Edit(f.path, func(row *reconcile.Row) {
+		row.Record, row.Trouble, row.Special = now, reason.Reason{}, false
+		if publishes {
+			r.author.Make(tx, row, o.Update)
+		}
+	})
+	if now.Content != old.Content {
+		r.tree.KeepBase(tx, f.path, now, r.author.Now())
+	}
+	if o.Meaning == reconcile.Retired && now.Kind != item.Directory {
+		r.result.Retired = append(r.result.Retired, f.path)
+	}
+	if !publishes {
+		if now.Content != old.Content {
+			tx.Recheck(f.path)
+		}
+		return event.Event{}
+	}
+	if meta := tx.Meta(); r.scanner.since.Origin != meta.Origin {
+		r.scanner.since = vv.Dot{Origin: meta.Origin, Seq: meta.DBVV.Get(meta.Origin) - 1}
+	}
+	// Files that are not stored here keep their directory alive, and so take the name.
+	if now.Kind != item.Directory && r.tree.Settings().OnDemand && reconcile.Occupied(tx, f.path) {
+		tx.Pend(f.path, reason.Reason{})
+	}
+	if o.Meaning == reconcile.Added {
+		return event.Event{Kind: event.Changed, Text: "added"}
+	}
+	r.result.Linked = r.result.Linked || f.sight.Stat.Linked
+	return event.Event{Kind: event.Changed, Text: "edited"}
+}
+
+// dismissCopy settles a conflict against a copy that the user has removed, renamed or edited.
+func dismissCopy(tx *catalog.Tx, author protocol.Author, copied reconcile.Row) {
+	tx.SetRecord(copied.Path, reconcile.Record{})
+	tx.Edit(copied.Owner(), func(owner *reconcile.Row) {
+		if update, needed := reconcile.Dismissal(*owner, copied.Record.Content); needed {
+			author.Make(tx, owner, update)
+		}
+	})
+	tx.Recheck(copied.Owner())
+}
+
+func pathsFrom(tx *catalog.Tx, path item.Path) (paths []item.Path) {
+	for row := range reconcile.From(tx, path) {
 		paths = append(paths, row.Path)
 	}
 	return paths
 }
 
-// markGone takes directories before their entries. What was on a mounted disk is held in any case,
-// since an automounter removes the mount point too.
-func markGone(tx *catalog.Tx, paths []item.Path, held bool) {
-	var mounts []item.Path
+// markMissing takes directories before their entries. What was on an inner volume is away in any case,
+// since the top of one can vanish with it.
+func markMissing(tx *catalog.Tx, paths []item.Path, absence reconcile.State) {
+	var volumes []item.Path
 	for _, path := range paths {
-		tx.Edit(path, func(row *catalog.Row) {
-			if row.Record.Mount {
-				mounts = append(mounts, path)
+		tx.Edit(path, func(row *reconcile.Row) {
+			row.Trouble, row.Special = reason.Reason{}, false
+			if row.Record.Volume {
+				volumes = append(volumes, path)
 			}
-			held := held || slices.ContainsFunc(mounts, path.Within)
-			row.Trouble, row.Special = "", false
-			if row.Record.Exists() && row.Ignored == catalog.ByNobody {
-				row.Record.Gone, row.Record.Held = true, row.Record.Held || held
+			switch {
+			case !row.Record.Exists() || row.Ignored != reconcile.ByNobody:
+			case slices.ContainsFunc(volumes, path.Within):
+				row.Record.Absence = reconcile.Away
+			default:
+				row.Record.Absence = max(row.Record.Absence, absence)
 			}
 		})
 	}
@@ -157,28 +248,28 @@ func markGone(tx *catalog.Tx, paths []item.Path, held bool) {
 func unignore(tx *catalog.Tx, f finding) {
 	paths := []item.Path{f.path}
 	if f.sight.Stat.Kind != disk.Directory {
-		paths = rowsFrom(tx, f.path)
+		paths = pathsFrom(tx, f.path)
 	}
 	for _, path := range paths {
-		owner := tx.Get(path).Record.Of
-		tx.Edit(path, func(row *catalog.Row) { row.Ignored = catalog.ByNobody })
+		owner := tx.Get(path).Owner()
+		tx.Edit(path, func(row *reconcile.Row) { row.Ignored = reconcile.ByNobody })
 		if path != f.path || f.sight.Stat.Kind == disk.Absent {
-			tx.SetRecord(path, catalog.Record{})
+			tx.SetRecord(path, reconcile.Record{})
 		}
-		if tx.Recheck(path); owner != "" {
-			tx.Recheck(path.Sibling(owner))
-		}
+		tx.Recheck(path)
+		tx.Recheck(owner)
 	}
 }
 
-// unignoreUnseen is unignore for a disk that is away, whose entries the scan cannot come to. They keep
-// their records for its return.
-func (r *run) unignoreUnseen(tx *catalog.Tx, mount item.Path) {
-	rules := r.Tree.Rulebook()
-	for _, path := range rowsFrom(tx, mount) {
+// unignoreUnseen is unignore for a volume that is away, whose entries the scan cannot come to. They
+// keep their records for its return.
+func (r *run) unignoreUnseen(tx *catalog.Tx, top item.Path) {
+	rules := r.tree.Rulebook()
+	for _, path := range pathsFrom(tx, top) {
 		row := tx.Get(path)
-		if by, err := rules.Match(path, row.Record.Kind == item.Directory || row.View().Has(item.Directory)); err == nil && by == catalog.ByNobody {
-			tx.Edit(path, func(row *catalog.Row) { row.Ignored = catalog.ByNobody })
+		by, err := rules.Match(path, row.Record.Kind == item.Directory || row.View().Has(item.Directory))
+		if err == nil && by == reconcile.ByNobody {
+			tx.Edit(path, func(row *reconcile.Row) { row.Ignored = reconcile.ByNobody })
 			tx.Recheck(path)
 		}
 	}

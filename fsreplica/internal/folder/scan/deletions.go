@@ -1,176 +1,191 @@
 package scan
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/tree"
-	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/protocol"
 	"episync/vv"
 )
 
-// missing is a Gone row.
-type missing struct {
-	path      item.Path
-	content   item.Content
-	copied    bool // a conflict copy
-	counts    bool // against the brake: a live file that has not moved
-	moved     bool
-	to        item.Path // where it has moved
-	mount     bool
-	held, was bool // held now, and before
-}
+// lookBack is how many of this replica's earlier updates are searched for the new names of missing
+// files, since a scan can come to the new name before another comes to the old.
+const lookBack = 1024
 
-// Deletions turns what scans found Gone into updates, except what the brake holds. With confirm it
+// Deletions turns what scans have missed into updates, except what the brake holds. With confirm it
 // holds nothing.
-func (s *Scanner) Deletions(author protocol.Author, confirm bool, notify api.Notify) error {
-	var gone []missing
-	var meta catalog.Meta
-	err := s.Tree.Catalog.View(func(tx *catalog.Tx) error {
-		meta, gone = *tx.Meta(), s.survey(tx)
-		return nil
-	})
+func (s *Scanner) Deletions(ctx context.Context, author protocol.Author, confirm bool, notify event.Notify) error {
+	meta, err := s.Tree.Catalog.Meta()
+	if err != nil || s.calm && s.held == meta.Counts.Held && !confirm {
+		return err
+	}
+	limits := s.Tree.Settings().Deletes
+	brake := reconcile.Brake{
+		Files: limits.HoldFiles, Percent: limits.HoldPercent, Recorded: meta.Counts.Recorded - s.added,
+		Earlier: meta.Deleted, Now: author.Now(), Confirmed: confirm,
+	}
+	gone, unexplained, err := s.trace(ctx, brake)
+	if err == nil && unexplained && s.Watcher != nil {
+		// The watcher may know of the new names, and be waiting for them to come to rest.
+		if renamed := item.Paths(s.Watcher.Renamed(ctx)); renamed != nil {
+			if _, err = s.Scan(ctx, author, renamed, notify); err == nil {
+				gone, _, err = s.trace(ctx, brake)
+			}
+		}
+	}
 	if err != nil {
 		return err
 	}
-	now, recorded := author.Now(), meta.Counts.Recorded-s.added
 	s.since, s.added = vv.Dot{}, 0
-	earlier := recent(meta.Deleted, now)
-	if confirm {
-		earlier = nil
+	brake.Hold(gone)
+	gone = slices.DeleteFunc(gone, func(m reconcile.Missing) bool { return m.Held && m.Record.Withheld() })
+	due := len(gone)
+	gone = s.stillGone(gone, confirm)
+	if err := s.publish(author, brake, gone, notify); err != nil {
+		return err
 	}
-	var counted, freed int64
-	for _, g := range gone {
-		if g.counts {
-			counted++
+	meta, err = s.Tree.Catalog.Meta()
+	s.calm, s.held = len(gone) == due, meta.Counts.Held
+	return err
+}
+
+// trace lists the missing entries, and finds those that have moved. It searches more widely the more
+// is at stake. unexplained is set if a file that has just gone is nowhere else.
+func (s *Scanner) trace(ctx context.Context, brake reconcile.Brake) (gone []reconcile.Missing, unexplained bool, err error) {
+	justGone := func(m reconcile.Missing) bool { return m.Counts() && m.Record.Absence == reconcile.Gone }
+	err = s.Tree.Catalog.View(func(tx *catalog.Tx) error {
+		for row := range tx.Marked(catalog.Missing) {
+			gone = append(gone, reconcile.MissingAt(tx, row))
 		}
-	}
-	hold(gone, !confirm && brakes(s.Tree.Settings().Deletes, earlier, counted, recorded), confirm)
-	gone = slices.DeleteFunc(gone, func(g missing) bool { return g.held && g.was })
-	if gone = s.stillGone(gone, confirm); len(gone) == 0 {
+		tracer := reconcile.NewTracer(tx, gone, func(row reconcile.Row, was reconcile.Record) bool { return s.grewFrom(ctx, row, was) })
+		own := vv.Dot{Origin: tx.Meta().Origin, Seq: tx.Meta().DBVV.Get(tx.Meta().Origin)}
+		if s.since.Origin == own.Origin {
+			own = s.since
+			tracer.Search(tx.Log(own), true)
+		}
+		if slices.ContainsFunc(gone, justGone) {
+			own.Seq -= min(own.Seq, lookBack)
+			tracer.Search(tx.Log(own), false)
+			if brake.Engages(tracer.Untraced) {
+				tracer.Search(tx.Under(item.Root), false)
+			}
+		}
 		return nil
+	})
+	return gone, slices.ContainsFunc(gone, justGone), err
+}
+
+// grewFrom reports whether the file at row starts with the bytes of another record.
+func (s *Scanner) grewFrom(ctx context.Context, row reconcile.Row, was reconcile.Record) bool {
+	cursor := s.Tree.Cursor()
+	defer cursor.Close()
+	dir, err := cursor.Parent(row.Path)
+	if err != nil {
+		return false
 	}
+	file, _, err := dir.OpenFile(row.Path.Name())
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	hash, err := disk.HashFile(ctx, file, was.Stat.Size, nil)
+	return err == nil && hash == was.Hash
+}
+
+// publish marks what is newly held, and issues the deletions of the rest.
+func (s *Scanner) publish(author protocol.Author, brake reconcile.Brake, gone []reconcile.Missing, notify event.Notify) error {
 	var dirs []string
-	for _, g := range gone {
-		if dirs = append(dirs, string(g.path.Dir())); g.counts && !g.held && !confirm {
-			freed++
-		}
+	for _, m := range gone {
+		dirs = append(dirs, string(m.Path.Dir()))
 	}
 	if err := disk.Flush(s.Tree.Root, nil, slices.Compact(dirs)); err != nil {
 		return fmt.Errorf("flush the scanned directories: %w", err)
 	}
-	if freed > 0 {
-		earlier = noted(earlier, freed, recorded, now)
-	}
+	lately := brake.Remember(slices.DeleteFunc(slices.Clone(gone), func(m reconcile.Missing) bool { return m.Held }))
 	// Deepest first, and conflict copies after their items, whose fate decides theirs.
 	slices.Reverse(gone)
-	slices.SortStableFunc(gone, func(a, b missing) int { return rank(a) - rank(b) })
+	slices.SortStableFunc(gone, func(a, b reconcile.Missing) int { return rank(a) - rank(b) })
 	for batch := range slices.Chunk(gone, batchFindings) {
 		err := s.Tree.Catalog.Update(func(tx *catalog.Tx) error {
-			tx.Meta().Deleted = earlier
-			for _, g := range batch {
-				if g.moved && !s.Tree.TraitsAt(g.to.Dir()).Modes {
-					carryMode(tx, author, g)
-				}
-				remove(tx, author, g)
+			tx.Meta().Deleted = lately
+			for _, m := range batch {
+				s.conclude(tx, author, m)
 			}
 			return nil
 		})
 		if err != nil {
 			return err
 		}
-		for _, g := range batch {
-			if !g.held {
-				notify(api.Event{Kind: api.Changed, Path: string(g.path), Text: "deleted"})
+		for _, m := range batch {
+			if !m.Held {
+				notify(event.Event{Kind: event.Changed, Path: string(m.Path), Text: "deleted"})
 			}
 		}
 	}
 	return nil
 }
 
-func rank(g missing) int {
+func rank(m reconcile.Missing) int {
 	switch {
-	case g.held:
+	case m.Held:
 		return 0
-	case g.copied:
+	case m.Record.Of != "":
 		return 2
 	}
 	return 1
 }
 
-// survey lists the Gone rows. Each new file with the same hash proves one move.
-func (s *Scanner) survey(tx *catalog.Tx) (gone []missing) {
-	arrived := map[item.Content][]item.Path{}
-	for row := range tx.Marked(catalog.Gone) {
-		r := row.Record
-		counts := r.Kind != item.Directory && r.Of == "" && row.View().Lives()
-		gone = append(gone, missing{path: row.Path, content: r.Content, copied: r.Of != "", counts: counts, mount: r.Mount, was: r.Held})
-		arrived[r.Content] = nil
+func (s *Scanner) conclude(tx *catalog.Tx, author protocol.Author, m reconcile.Missing) {
+	if m.Held {
+		tx.Edit(m.Path, func(row *reconcile.Row) { row.Record.Absence = reconcile.Held })
+		return
 	}
-	if len(gone) == 0 || s.since.Origin == 0 {
-		return gone
+	if m.Record.Of != "" {
+		dismissCopy(tx, author, tx.Get(m.Path))
+		return
 	}
-	for row := range tx.Log(s.since) {
-		if paths, wanted := arrived[row.Record.Content]; wanted && row.Record.Present() {
-			arrived[row.Record.Content] = append(paths, row.Path)
-		}
-	}
-	for i, g := range gone {
-		if paths := arrived[g.content]; g.counts && len(paths) > 0 {
-			arrived[g.content] = paths[1:]
-			gone[i].counts, gone[i].moved, gone[i].to = false, true, paths[0]
-		}
-	}
-	return gone
-}
-
-// hold marks what stays held. A hold lasts until it is confirmed, and takes with it the directories
-// above, and their ignore files.
-func hold(gone []missing, braking, confirm bool) {
-	above := map[item.Path]bool{}
-	for i, g := range gone {
-		if gone[i].held = !confirm && !g.moved && (g.was || braking); gone[i].held && g.content.Kind != item.Directory {
-			for dir := g.path.Dir(); dir != item.Root && !above[dir]; dir = dir.Dir() {
-				above[dir] = true
+	if m.MovedTo != "" && !s.Tree.Volumes.TraitsAt(m.MovedTo.Dir()).Modes {
+		tx.Edit(m.MovedTo, func(row *reconcile.Row) {
+			if update, needed := reconcile.CarriedMode(*row, m.Record); needed {
+				row.Record.Mode = m.Record.Mode
+				author.Make(tx, row, update)
 			}
-		}
+		})
 	}
-	// No one is told of directories that are held alone. A mount point whose files moved was not lost.
-	anything := slices.ContainsFunc(gone, func(g missing) bool {
-		movedOut := func(f missing) bool { return f.moved && f.path.Within(g.path) }
-		return g.held && (g.content.Kind != item.Directory || g.mount && !slices.ContainsFunc(gone, movedOut))
+	tx.Edit(m.Path, func(row *reconcile.Row) {
+		if update, needed := reconcile.Deletion(*row); needed {
+			author.Make(tx, row, update)
+		}
+		row.Record, row.Fetched = reconcile.Record{}, m.Record.Kind != item.Directory
 	})
-	for i, g := range gone {
-		gone[i].held = g.held && anything
-		if above[g.path] || g.path.Name() == ignore.FileName && above[g.path.Dir()] && !g.moved {
-			gone[i].held = true
-		}
-	}
+	tx.Recheck(m.Path)
 }
 
 // stillGone leaves out what has come back since it was missed, as a file does while an editor saves.
-func (s *Scanner) stillGone(gone []missing, confirm bool) []missing {
+func (s *Scanner) stillGone(gone []reconcile.Missing, confirm bool) []reconcile.Missing {
 	cursor := s.Tree.Cursor()
 	defer cursor.Close()
 	listings := map[item.Path][]string{}
-	return slices.DeleteFunc(gone, func(g missing) bool {
-		if g.held {
+	return slices.DeleteFunc(gone, func(m reconcile.Missing) bool {
+		if m.Held {
 			return false
 		}
-		stat, err := cursor.Stat(g.path)
-		if err == nil && stat.Kind != disk.Absent && s.Tree.TraitsAt(g.path.Dir()).Folds {
+		stat, err := cursor.Stat(m.Path)
+		if err == nil && stat.Kind != disk.Absent && s.Tree.Volumes.TraitsAt(m.Path.Dir()).Folds {
 			var spelled bool
-			if spelled, err = s.spelled(g.path, listings); err == nil && !spelled {
+			if spelled, err = s.spelled(m.Path, listings); err == nil && !spelled {
 				return false
 			}
 		}
-		bareMountPoint := confirm && g.was && g.content.Kind == item.Directory && stat.Kind == disk.Directory
-		return err != nil || tree.KindOf(stat) != 0 && !bareMountPoint
+		bareTop := confirm && m.Record.Withheld() && m.Record.Kind == item.Directory && stat.Kind == disk.Directory
+		return err != nil || tree.KindOf(stat) != 0 && !bareTop
 	})
 }
 
@@ -194,39 +209,4 @@ func (s *Scanner) spelled(path item.Path, listings map[item.Path][]string) (bool
 		}
 	}
 	return true, nil
-}
-
-// carryMode gives a moved file the mode that it had, where the disk could not bring that along.
-func carryMode(tx *catalog.Tx, author protocol.Author, g missing) {
-	mode := tx.Get(g.path).Record.Mode
-	tx.Edit(g.to, func(row *catalog.Row) {
-		if v, live := row.View().Find(g.content); live && v.Mode == plainFileMode && mode != v.Mode {
-			v.Mode, row.Record.Mode = mode, mode
-			author.Issue(tx, row, author.Draft(v), row.View().Had(g.content))
-		}
-	})
-}
-
-func remove(tx *catalog.Tx, author protocol.Author, g missing) {
-	switch {
-	case g.held:
-		tx.Edit(g.path, func(row *catalog.Row) { row.Record.Held = true })
-		return
-	case g.copied:
-		dismissCopy(tx, author, tx.Get(g.path))
-		return
-	}
-	tx.Edit(g.path, func(row *catalog.Row) {
-		view, record := row.View(), row.Record
-		removed, live := view.Find(record.Content)
-		if !live && record.Kind == item.File {
-			removed = item.Version{Content: record.Content, Size: record.Stat.Size, Mode: record.Mode, MTime: record.Stat.MTime}
-		}
-		// A deletion of what a peer has edited since is issued too, to be listed as a conflict.
-		if live || record.Kind == item.File && view.Lives() {
-			author.Issue(tx, row, author.DraftDeletion(removed), view.Had(record.Content))
-		}
-		row.Record, row.Fetched = catalog.Record{}, record.Kind != item.Directory
-	})
-	tx.Recheck(g.path)
 }

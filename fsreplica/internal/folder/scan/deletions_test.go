@@ -5,7 +5,9 @@ import (
 	"testing"
 
 	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/disk"
 )
 
@@ -17,8 +19,8 @@ func TestAFailedSecondLookProvesNoDeletion(t *testing.T) {
 	defer root.Close()
 	failing := item.Path(strings.Repeat("x", 1000)) // no disk can say whether it has this name
 	for _, folds := range []bool{false, true} {
-		s := Scanner{Tree: &tree.Tree{Root: root, Traits: disk.Traits{Folds: folds}}}
-		if gone := s.stillGone([]missing{{path: failing}, {path: "absent"}}, false); len(gone) != 1 || gone[0].path != "absent" {
+		s := Scanner{Tree: &tree.Tree{Root: root, Volumes: volume.Set{Own: disk.Traits{Folds: folds}}}}
+		if gone := s.stillGone([]reconcile.Missing{{Path: failing}, {Path: "absent"}}, false); len(gone) != 1 || gone[0].Path != "absent" {
 			t.Errorf("with folding %t, %d paths are gone", folds, len(gone))
 		}
 	}

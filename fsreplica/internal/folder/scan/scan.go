@@ -1,7 +1,7 @@
 // Package scan finds what has changed in the working tree and turns it into updates.
 //
-// A scan makes updates of what is there, and only marks what is missing as Gone. Deletions then
-// decides, with all of that in view, what becomes a deletion and what the brake holds.
+// A scan makes updates of what is there, and only marks what is missing as gone. Deletions then
+// puts all of that before the brake. The rules are in package reconcile: this one looks, asks and records.
 package scan
 
 import (
@@ -10,12 +10,13 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/base/meter"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/parallel"
 	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/protocol"
@@ -26,6 +27,8 @@ const (
 	waveJobs      = 32   // directories open at once
 	pieceNames    = 1024 // a larger directory is scanned in pieces
 	batchFindings = 8192
+	// A scan keeps the turn for this long, so that peers hear of both ends of a move together.
+	minTurn = time.Second
 )
 
 // Watcher is told which directories matter.
@@ -33,6 +36,15 @@ type Watcher interface {
 	Add(dir string)
 	Drop(dir string)
 	Watched(dir string) bool
+	Renamed(ctx context.Context) []string
+}
+
+// Turn is the replica's turn, which a scan holds.
+type Turn interface {
+	// Wanted reports whether other work is waiting for it.
+	Wanted() bool
+	// GiveWay lets that work run, and returns with the turn held again.
+	GiveWay() error
 }
 
 // Scanner scans one tree. Its caller holds the replica's turn.
@@ -43,6 +55,9 @@ type Scanner struct {
 	// What has been made since the last call of Deletions may be the other end of a move.
 	since vv.Dot
 	added int64
+	// While nothing has been found since then and as many deletions are held, the brake has no work.
+	calm bool
+	held int64
 }
 
 // Result is what a scan has to say beyond its updates.
@@ -86,54 +101,76 @@ func narrow(paths []item.Path) targets {
 
 // run is one scan.
 type run struct {
-	*Scanner
-	ctx    context.Context
-	author protocol.Author
-	notify api.Notify
-	meter  *meter.Meter
-	result Result
-	// awaited lists the mount points whose disks may hold installs that are not recorded yet.
+	scanner *Scanner
+	tree    *tree.Tree
+	ctx     context.Context
+	author  protocol.Author
+	notify  event.Notify
+	meter   *event.Meter
+	result  Result
+	// awaited lists the volumes that may hold installs which are not recorded yet.
 	awaited []item.Path
 	// clock is the disk's time before any file was read; zero until one must be.
 	clock    int64
 	findings []finding
-	// damaged has the records of rotten files, by their Rot. It belongs to commit, which fills it.
-	damaged map[item.Hash]catalog.Record
+	// rotten belongs to commit, which fills it.
+	rotten map[item.Hash]reconcile.Record
 }
 
 // Scan looks at paths and all below them, in an order that depends only on the tree.
-func (s *Scanner) Scan(ctx context.Context, author protocol.Author, paths []item.Path, notify api.Notify) (Result, error) {
-	r := &run{Scanner: s, ctx: ctx, author: author, notify: notify, meter: meter.New("scanning", notify)}
-	if err := s.Tree.Catalog.View(func(tx *catalog.Tx) error { r.awaited = tx.Awaited(); return nil }); err != nil {
-		return r.result, err
+func (s *Scanner) Scan(ctx context.Context, author protocol.Author, paths []item.Path, notify event.Notify) (Result, error) {
+	return s.ScanSharing(ctx, author, paths, nil, notify)
+}
+
+// ScanSharing is Scan for one that may take long. Between batches it gives way to other work.
+func (s *Scanner) ScanSharing(ctx context.Context, author protocol.Author, paths []item.Path, turn Turn, notify event.Notify) (Result, error) {
+	r := &run{scanner: s, tree: s.Tree, ctx: ctx, author: author, notify: notify, meter: event.NewMeter("scanning", notify)}
+	for stack := []*job{{rules: s.Tree.Settings().Rules(), only: narrow(paths)}}; ; {
+		start := time.Now()
+		var err error
+		stack, err = r.scanUntil(stack, func() bool { return turn != nil && time.Since(start) > minTurn && turn.Wanted() })
+		if err == nil && len(stack) > 0 {
+			err = turn.GiveWay()
+		}
+		if err != nil || len(stack) == 0 {
+			return r.result, err
+		}
 	}
-	stack := []*job{{rules: s.Tree.Settings().Rules(), only: narrow(paths)}}
+}
+
+// scanUntil works through the stack of jobs, and returns what is left of it if it is asked to pause.
+// All that it has found is committed by then, since a finding holds only within its turn.
+func (r *run) scanUntil(stack []*job, pause func() bool) (left []*job, err error) {
+	if err := r.tree.Catalog.View(func(tx *catalog.Tx) error { r.awaited = tx.Awaited(); return nil }); err != nil {
+		return nil, err
+	}
 	// A batch is committed while the next is found.
 	committed := make(chan error, 1)
 	committed <- nil
-	for len(stack) > 0 {
+	for stop := false; !stop; {
 		start := max(0, len(stack)-waveJobs)
 		wave := slices.Clone(stack[start:])
 		slices.Reverse(wave)
 		if err := r.scanWave(wave); err != nil {
 			<-committed
-			return r.result, err
+			return nil, err
 		}
 		stack = stack[:start]
 		for _, j := range slices.Backward(wave) {
 			slices.Reverse(j.next)
 			stack = append(stack, j.next...)
 		}
-		if len(r.findings) >= batchFindings || len(stack) == 0 {
+		// The pieces of a directory share one listing, which an install would make stale.
+		stop = len(stack) == 0 || pause() && !slices.ContainsFunc(stack, func(j *job) bool { return j.listed })
+		if len(r.findings) >= batchFindings || stop {
 			if err := <-committed; err != nil {
-				return r.result, err
+				return nil, err
 			}
 			go func(findings []finding) { committed <- r.commit(findings) }(r.findings)
 			r.findings = make([]finding, 0, min(len(stack), 1)*(batchFindings+batchFindings/4))
 		}
 	}
-	err := <-committed
-	return r.result, err
+	return stack, <-committed
 }
 
 func (r *run) scanWave(wave []*job) error {
@@ -158,7 +195,7 @@ func (r *run) scanWave(wave []*job) error {
 	}
 	if len(unread) > 0 && r.clock == 0 {
 		var err error
-		if r.clock, err = disk.Now(r.Tree.Scratch); err != nil {
+		if r.clock, err = disk.Now(r.tree.Scratch); err != nil {
 			return fmt.Errorf("read the disk's clock: %w", err)
 		}
 	}

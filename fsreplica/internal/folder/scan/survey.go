@@ -9,8 +9,11 @@ import (
 
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 )
@@ -23,11 +26,9 @@ type job struct {
 	troubled bool
 	// waiting is set under an ignore file that has yet to be installed.
 	waiting bool
-	// remounted is set below a mount that has come or gone, where the commit marks every record Gone.
-	remounted bool
-	// mount is the nearest mount point at or above path, and device the disk that path was seen on.
-	mount  item.Path
-	device uint64
+	// shifted is set below a volume that has come or gone, where the commit marks every record Away.
+	shifted bool
+	place   volume.Place
 
 	listed      bool
 	names       []string
@@ -47,7 +48,7 @@ func (j *job) close() {
 }
 
 func (j *job) found(kind findingKind, path item.Path) *finding {
-	j.findings = append(j.findings, finding{kind: kind, path: path, remounted: j.remounted})
+	j.findings = append(j.findings, finding{kind: kind, path: path, shifted: j.shifted})
 	return &j.findings[len(j.findings)-1]
 }
 
@@ -63,19 +64,19 @@ func (r *run) survey(j *job) error {
 	case tree.Missing(err):
 		return nil // gone since its parent was listed; the next scan will see that
 	case err != nil:
-		j.found(troubledEntry, j.path).trouble = err.Error()
+		j.found(troubledEntry, j.path).trouble = reason.Of(err)
 		return nil
 	case j.troubled && first:
 		j.found(troubledEntry, j.path)
 	}
-	return r.Tree.Catalog.View(func(tx *catalog.Tx) error {
+	return r.tree.Catalog.View(func(tx *catalog.Tx) error {
 		if first {
 			r.inspect(j, tx)
 		}
 		if j.only != nil {
 			for _, name := range slices.Sorted(maps.Keys(j.only)) {
 				_, listed := slices.BinarySearch(j.names, name)
-				r.compare(j, tx.Get(j.path.Join(name)), listed || !r.Tree.TraitsAt(j.path).Folds)
+				r.compare(j, tx.Get(j.path.Join(name)), listed || !r.tree.Volumes.TraitsAt(j.path).Folds)
 			}
 			return nil
 		}
@@ -89,7 +90,7 @@ func (r *run) survey(j *job) error {
 				break
 			}
 			for ; len(names) > 0 && names[0] < name; names = names[1:] {
-				r.compare(j, catalog.Row{Path: j.path.Join(names[0])}, true)
+				r.compare(j, reconcile.Row{Path: j.path.Join(names[0])}, true)
 			}
 			listed := len(names) > 0 && names[0] == name
 			if listed {
@@ -98,36 +99,32 @@ func (r *run) survey(j *job) error {
 			r.compare(j, row, listed)
 		}
 		for _, name := range names {
-			r.compare(j, catalog.Row{Path: j.path.Join(name)}, true)
+			r.compare(j, reconcile.Row{Path: j.path.Join(name)}, true)
 		}
 		r.meter.Add(int64(len(j.names)), 0)
 		return nil
 	})
 }
 
-// errRemounted reports a directory that is not the one that its parent showed. What it lacks was not deleted.
-var errRemounted = errors.New("a disk came or went during the scan; sync again")
-
 func (r *run) list(j *job) (err error) {
-	if r.Watcher != nil && !j.listed {
-		r.Watcher.Add(string(j.path))
+	if r.scanner.Watcher != nil && !j.listed {
+		r.scanner.Watcher.Add(string(j.path))
 	}
-	if j.dir, err = r.Tree.Root.Walk(string(j.path)); err != nil {
+	if j.dir, err = r.tree.Root.Walk(string(j.path)); err != nil {
 		return err
 	}
 	self, err := j.dir.Self()
 	if err != nil {
 		return err
 	}
-	// A device does not show a bind mount, and changes when an automounter is woken.
-	if j.mount != item.Root && !r.Tree.Mounted(j.mount) || j.mount == item.Root && j.path != item.Root && self.Device != j.device {
-		return errRemounted
+	if !r.tree.Volumes.Confirm(&j.place, j.path, self) {
+		return reason.Shifted // what this directory lacks was not deleted
 	}
-	if j.device = self.Device; j.listed {
+	if j.listed {
 		return nil
 	}
 	// Where names fold, only a listing gives their spelling.
-	if j.only == nil || r.Tree.TraitsAt(j.path).Folds {
+	if j.only == nil || r.tree.Volumes.TraitsAt(j.path).Folds {
 		if j.names, err = j.dir.Names(); err != nil {
 			return err
 		}
@@ -143,7 +140,7 @@ func (r *run) list(j *job) (err error) {
 // ignored files that it held.
 func (r *run) inspect(j *job, tx *catalog.Tx) {
 	rules := tx.Get(j.path.Join(ignore.FileName))
-	if rules.View().Has(item.File) && !rules.Record.Exists() && rules.Ignored == catalog.ByNobody {
+	if rules.View().Has(item.File) && !rules.Record.Exists() && rules.Ignored == reconcile.ByNobody {
 		stat, err := j.dir.Stat(ignore.FileName)
 		j.waiting = j.waiting || err == nil && stat.Kind == disk.Absent
 	}
@@ -153,7 +150,7 @@ func (r *run) inspect(j *job, tx *catalog.Tx) {
 		j.waiting = j.waiting || err != nil
 	}
 	emptied := len(j.names) == 0 || len(j.names) == 1 && j.names[0] == ignore.FileName
-	if emptied && j.only == nil && j.path != item.Root && !tx.Get(j.path).View().Lives() && !tx.Occupied(j.path) {
+	if emptied && j.only == nil && j.path != item.Root && !tx.Get(j.path).View().Lives() && !reconcile.Occupied(tx, j.path) {
 		j.found(leftoverDirectory, j.path)
 	}
 }
@@ -162,7 +159,7 @@ func (r *run) inspect(j *job, tx *catalog.Tx) {
 func (j *job) split() {
 	for start := pieceNames; start < len(j.names); start += pieceNames {
 		end := min(start+pieceNames, len(j.names))
-		piece := &job{path: j.path, rules: j.rules, waiting: j.waiting, remounted: j.remounted, mount: j.mount, device: j.device,
+		piece := &job{path: j.path, rules: j.rules, waiting: j.waiting, shifted: j.shifted, place: j.place,
 			listed: true, names: j.names[start:end], from: j.names[start]}
 		if end < len(j.names) {
 			piece.until = j.names[end]
@@ -175,8 +172,10 @@ func (j *job) split() {
 }
 
 // compare decides what one entry needs. listed is false if the entry is known to be absent.
-func (r *run) compare(j *job, row catalog.Row, listed bool) {
-	row.Record.Gone = row.Record.Gone || j.remounted && row.Record.Exists()
+func (r *run) compare(j *job, row reconcile.Row, listed bool) {
+	if j.shifted && row.Record.Exists() {
+		row.Record.Absence = reconcile.Away
+	}
 	path, record := row.Path, row.Record
 	if item.Reserved(path.Name()) {
 		return
@@ -186,22 +185,18 @@ func (r *run) compare(j *job, row catalog.Row, listed bool) {
 	if listed {
 		stat, err = j.dir.Stat(path.Name())
 	}
-	known := record.Exists() || row.View().Lives() || row.Trouble != "" || row.Special
+	known := record.Exists() || row.View().Lives() || !row.Trouble.None() || row.Special
 	if stat.Kind == disk.Absent && err == nil && !known {
 		return
 	}
 
-	ruled := path
-	if record.Of != "" {
-		ruled = path.Sibling(record.Of)
-	}
 	isDir := stat.Kind == disk.Directory || stat.Kind == disk.Absent && (record.Kind == item.Directory || row.View().Has(item.Directory))
-	if by := j.rules.Match(ruled, isDir); by != catalog.ByNobody {
+	if by := j.rules.Match(row.Owner(), isDir); by != reconcile.ByNobody {
 		if known && by != row.Ignored {
 			j.found(ignoredEntry, path).ignored = by
 		}
-		if isDir && r.Watcher != nil && record.Exists() {
-			r.Watcher.Drop(string(path))
+		if isDir && r.scanner.Watcher != nil && record.Exists() {
+			r.scanner.Watcher.Drop(string(path))
 		}
 		return
 	}
@@ -210,16 +205,16 @@ func (r *run) compare(j *job, row catalog.Row, listed bool) {
 	}
 	if err != nil {
 		if !errors.Is(err, fs.ErrInvalid) || listed && j.only == nil {
-			j.found(troubledEntry, path).trouble = err.Error()
+			j.found(troubledEntry, path).trouble = reason.Of(err)
 		}
 		return
 	}
-	if row.Ignored != catalog.ByNobody {
+	if row.Ignored != reconcile.ByNobody {
 		j.found(unignoredEntry, path).sight.Stat = stat
 	}
 	switch {
 	case stat.Kind == disk.Absent:
-		if record.Present() || row.Trouble != "" || row.Special {
+		if record.Present() || !row.Trouble.None() || row.Special {
 			j.found(absentEntry, path)
 		}
 	case stat.Kind == disk.Special:
@@ -230,62 +225,43 @@ func (r *run) compare(j *job, row catalog.Row, listed bool) {
 		j.withheld = true
 	case stat.Kind == disk.Directory:
 		r.compareDirectory(j, row, stat)
-	case record.Racy || record.Gone || row.Trouble != "" || row.Special || !r.Tree.Unchanged(record, stat):
+	case record.Racy || record.Missing() || !row.Trouble.None() || row.Special || !r.tree.Unchanged(record, stat):
 		f := j.found(unreadEntry, path)
 		f.dir, f.sight.Stat = j.dir, stat
 	}
 }
 
-func (r *run) compareDirectory(j *job, row catalog.Row, stat disk.Stat) {
-	record, foreign := row.Record, stat.Device != j.device
-	mounted := foreign || j.dir.IsMountPoint(row.Path.Name())
-	if foreign {
-		r.Tree.NoteMount(row.Path, stat)
-	} else if record.Mount {
-		r.Tree.ForgetMount(row.Path)
-	}
-	if record.Mount && !mounted && bare(j.dir, row.Path.Name()) {
-		if !record.Gone {
-			j.found(lostMount, row.Path).ignored = row.Ignored
+func (r *run) compareDirectory(j *job, row reconcile.Row, stat disk.Stat) {
+	record, place := row.Record, r.tree.Volumes.Enter(j.place, j.dir, row.Path, stat)
+	isTop := place.Top == row.Path
+	if record.Volume && !isTop && volume.Bare(j.dir, row.Path.Name()) {
+		if !record.Missing() {
+			j.found(awayVolume, row.Path).ignored = row.Ignored
 		}
 		return
 	}
-	if mounted && slices.Contains(r.awaited, row.Path) {
-		j.found(troubledEntry, row.Path).trouble = "an interrupted install on its disk is not settled yet; make sure that the disk can be written, and sync again"
+	if isTop && slices.Contains(r.awaited, row.Path) {
+		j.found(troubledEntry, row.Path).trouble = reason.Unrecovered.Reason()
 		return
 	}
-	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: row.Trouble != "", mount: j.mount, device: stat.Device}
-	if mounted {
-		child.mount = row.Path
-	}
-	child.remounted = j.remounted || record.Kind == item.Directory && record.Mount != mounted
+	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: !row.Trouble.None(), place: place}
+	child.shifted = j.shifted || record.Kind == item.Directory && record.Volume != isTop
 	// A watcher would never report the rest of a directory that is new to it.
-	if !child.remounted && (r.Watcher == nil || j.only != nil && r.Watcher.Watched(string(row.Path)) && record.Present()) {
+	if !child.shifted && (r.scanner.Watcher == nil || j.only != nil && r.scanner.Watcher.Watched(string(row.Path)) && record.Present()) {
 		child.only = j.only[row.Path.Name()]
 	}
-	if !r.Tree.Unchanged(record, stat) || record.Gone || record.Mount != mounted || row.Special {
+	if !r.tree.Unchanged(record, stat) || record.Missing() || record.Volume != isTop || row.Special {
 		// The mode of a directory that cannot be read is not spread.
 		if err := enterable(j.dir, row.Path.Name()); err != nil {
 			if !tree.Missing(err) {
-				j.found(troubledEntry, row.Path).trouble = err.Error()
+				j.found(troubledEntry, row.Path).trouble = reason.Of(err)
 			}
 			return
 		}
 		f := j.found(seenEntry, row.Path)
-		f.sight, f.mounted = tree.Sight{Content: item.Content{Kind: item.Directory}, Stat: stat}, mounted
+		f.sight, f.volume = tree.Sight{Content: item.Content{Kind: item.Directory}, Stat: stat}, isTop
 	}
 	j.next = append(j.next, child)
-}
-
-// bare reports whether a directory is empty, or may be.
-func bare(parent *disk.Dir, name string) bool {
-	dir, err := parent.Open(name)
-	if err != nil {
-		return true
-	}
-	defer dir.Close()
-	names, _ := dir.Names()
-	return len(names) == 0
 }
 
 func enterable(parent *disk.Dir, name string) error {
@@ -301,14 +277,14 @@ func enterable(parent *disk.Dir, name string) error {
 // read hashes an entry. One that keeps changing is left for a later scan.
 func (r *run) read(f *finding) {
 	sight, err := tree.Read(r.ctx, f.dir, f.path.Name(), f.sight.Stat)
-	if errors.Is(err, tree.ErrChanging) {
+	if errors.Is(err, reason.Changing) {
 		sight, err = tree.Look(r.ctx, f.dir, f.path.Name())
 	}
 	switch f.dir = nil; {
 	case tree.Missing(err) || errors.Is(err, disk.ErrNotFile) || err == nil && sight.Kind != tree.KindOf(f.sight.Stat):
 		f.kind = vanishedEntry
 	case err != nil:
-		f.kind, f.trouble = troubledEntry, err.Error()
+		f.kind, f.trouble = troubledEntry, reason.Of(err)
 	default:
 		f.kind, f.sight = seenEntry, sight
 		r.meter.Add(0, sight.Stat.Size)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/rules/textmerge"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
@@ -19,14 +20,14 @@ const maxHolders = 8
 // Holder is a file that held a content when it was last looked at.
 type Holder struct {
 	Path   item.Path
-	Record catalog.Record
+	Record reconcile.Record
 }
 
 // Holders lists the files that may be read for a content: at the item's path, among its conflict
 // copies, or anywhere if it is large. Ignored files are never among them.
 func Holders(tx *catalog.Tx, path item.Path, hash item.Hash, size int64) (holders []Holder) {
-	add := func(row catalog.Row) {
-		if r := row.Record; r.Present() && r.Content == (item.Content{Kind: item.File, Hash: hash}) && !r.Damaged && row.Ignored == catalog.ByNobody {
+	add := func(row reconcile.Row) {
+		if r := row.Record; r.Present() && r.Content == (item.Content{Kind: item.File, Hash: hash}) && !r.Damaged && row.Ignored == reconcile.ByNobody {
 			holders = append(holders, Holder{row.Path, r})
 		}
 	}
@@ -64,24 +65,37 @@ func (t *Tree) OpenHolder(cursor *Cursor, holders []Holder) (*disk.Handle, disk.
 	return nil, disk.Stat{}, ErrNoContent
 }
 
-// OpenContent opens a holder, or else the store's file. Whoever uses the bytes checks their hash.
+// OpenContent opens a holder, or else a file of history. Whoever uses the bytes checks their hash.
+// It must not be called in a transaction.
 func (t *Tree) OpenContent(cursor *Cursor, holders []Holder, hash item.Hash) (*disk.Handle, disk.Stat, error) {
-	file, stat, err := t.OpenHolder(cursor, holders)
-	if err != nil {
-		if file, stat, err = t.Store.Open(hash); err != nil {
-			return nil, stat, ErrNoContent
-		}
+	if file, stat, err := t.OpenHolder(cursor, holders); err == nil {
+		return file, stat, nil
 	}
-	return file, stat, nil
+	var name string
+	err := t.Catalog.View(func(tx *catalog.Tx) error {
+		name = t.History.Find(tx, hash)
+		return nil
+	})
+	if err != nil {
+		return nil, disk.Stat{}, err
+	}
+	return t.History.Open(name)
+}
+
+// Has reports whether a file's content is thought to be on this disk.
+func (t *Tree) Has(tx *catalog.Tx, path item.Path, v item.Version) bool {
+	return v.Size == 0 || len(Holders(tx, path, v.Hash, v.Size)) > 0 || t.History.Find(tx, v.Hash) != ""
 }
 
 // ReadText returns a content that is small enough to merge, having checked its hash.
 func (t *Tree) ReadText(tx *catalog.Tx, path item.Path, hash item.Hash) ([]byte, error) {
 	cursor := t.Cursor()
 	defer cursor.Close()
-	file, stat, err := t.OpenContent(cursor, Holders(tx, path, hash, textmerge.MaxBytes), hash)
+	file, stat, err := t.OpenHolder(cursor, Holders(tx, path, hash, textmerge.MaxBytes))
 	if err != nil {
-		return nil, err
+		if file, stat, err = t.History.Open(t.History.Find(tx, hash)); err != nil {
+			return nil, ErrNoContent
+		}
 	}
 	defer file.Close()
 	if stat.Size > textmerge.MaxBytes {
@@ -97,13 +111,14 @@ func (t *Tree) ReadText(tx *catalog.Tx, path item.Path, hash item.Hash) ([]byte,
 	return text, nil
 }
 
-// KeepBase copies the recorded file at path into the store if it may be merged, since an edit in
-// place would destroy it. Failing costs at worst an ordinary conflict.
-func (t *Tree) KeepBase(tx *catalog.Tx, path item.Path, record catalog.Record, now time.Time) {
-	if record.Kind != item.File || record.Of != "" || !t.Settings().Mergeable(path) || t.Store.Has(record.Hash) {
+// KeepBase copies the recorded file at path into history if it may be merged, since an edit in place
+// would destroy it. Failing costs at worst an ordinary conflict.
+func (t *Tree) KeepBase(tx *catalog.Tx, path item.Path, record reconcile.Record, now time.Time) {
+	if record.Kind != item.File || record.Of != "" || !t.Settings().Mergeable(path) || t.History.Find(tx, record.Hash) != "" {
 		return
 	}
-	if text, err := t.ReadText(tx, path, record.Hash); err == nil && t.Store.Put(text, false) == nil {
-		tx.Remember(catalog.Past{Path: path, Content: record.Content, Time: now.UnixNano(), Size: record.Stat.Size, Cause: catalog.Base})
+	if text, err := t.ReadText(tx, path, record.Hash); err == nil {
+		v, _ := tx.Get(path).View().Find(record.Content)
+		_ = t.History.Shelve(tx, catalog.Past{Path: path, Time: now.UnixNano(), Ancestors: v.Ancestors}, text, false)
 	}
 }

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,7 +12,7 @@ import (
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
-	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/disk"
 )
 
@@ -20,26 +21,26 @@ type Rules struct {
 	config, folder *ignore.Rules
 	// rivals are the ignore files that have lost their names in conflicts. What one hides stays hidden.
 	rivals    []*ignore.Rules
-	inherited catalog.Ignored // the directory itself is ignored
+	inherited reconcile.Ignorer // the directory itself is ignored
 }
 
 // Rules returns what is in force above the root.
 func (s *Settings) Rules() Rules { return Rules{config: s.ignore, folder: ignore.New(nil)} }
 
 // Match says who ignores an entry of the directory.
-func (r Rules) Match(path item.Path, isDir bool) catalog.Ignored {
+func (r Rules) Match(path item.Path, isDir bool) reconcile.Ignorer {
 	switch {
-	case r.inherited != catalog.ByNobody:
+	case r.inherited != reconcile.ByNobody:
 		return r.inherited
 	case !isDir && path.Name() == ignore.FileName:
-		return catalog.ByNobody // every member must have the same rules
+		return reconcile.ByNobody // every member must have the same rules
 	case r.folder.Match(string(path), isDir),
 		slices.ContainsFunc(r.rivals, func(rival *ignore.Rules) bool { return rival.Match(string(path), isDir) }):
-		return catalog.ByFolder
+		return reconcile.ByFolder
 	case r.config.Match(string(path), isDir):
-		return catalog.ByConfig
+		return reconcile.ByConfig
 	}
-	return catalog.ByNobody
+	return reconcile.ByNobody
 }
 
 // Enter returns the rules inside dir, which is open at path.
@@ -108,7 +109,7 @@ func (b *Rulebook) Inside(dir item.Path) (rules Rules, err error) {
 	} else {
 		rules.inherited = rules.Match(dir, true)
 	}
-	if rules.inherited == catalog.ByNobody {
+	if rules.inherited == reconcile.ByNobody {
 		handle, err := b.tree.Root.Walk(string(dir))
 		if err == nil {
 			rules, err = rules.Enter(handle, dir)
@@ -123,10 +124,10 @@ func (b *Rulebook) Inside(dir item.Path) (rules Rules, err error) {
 }
 
 // Match says who ignores path, or a directory above it.
-func (b *Rulebook) Match(path item.Path, isDir bool) (catalog.Ignored, error) {
+func (b *Rulebook) Match(path item.Path, isDir bool) (reconcile.Ignorer, error) {
 	rules, err := b.Inside(path.Dir())
 	if err != nil {
-		return catalog.ByNobody, err
+		return reconcile.ByNobody, err
 	}
 	return rules.Match(path, isDir), nil
 }
@@ -146,9 +147,39 @@ func (b *Rulebook) Hides(dir item.Path) bool {
 	for _, name := range names {
 		stat, err := handle.Stat(name)
 		isDir := stat.Kind == disk.Directory
-		if err != nil || rules.Match(dir.Join(name), isDir) == catalog.ByFolder || isDir && b.Hides(dir.Join(name)) {
+		if err != nil || rules.Match(dir.Join(name), isDir) == reconcile.ByFolder || isDir && b.Hides(dir.Join(name)) {
 			return true
 		}
 	}
 	return err != nil
+}
+
+// Exposes reports whether anything on disk that is ignored below from would not be below to, or may not.
+func (b *Rulebook) Exposes(from, to item.Path) bool {
+	before, err := b.Inside(from.Dir())
+	after, otherErr := b.Inside(to.Dir())
+	return err != nil || otherErr != nil || b.exposes(from, to, before, after)
+}
+
+// exposes takes the rules outside each of the two names.
+func (b *Rulebook) exposes(from, to item.Path, before, after Rules) bool {
+	handle, err := b.tree.Root.Walk(string(from))
+	if err != nil {
+		return true
+	}
+	defer handle.Close()
+	before, beforeErr := before.Enter(handle, from)
+	after, afterErr := after.Enter(handle, to)
+	names, err := handle.Names()
+	if cmp.Or(beforeErr, afterErr, err) != nil {
+		return true
+	}
+	return slices.ContainsFunc(names, func(name string) bool {
+		stat, err := handle.Stat(name)
+		isDir := stat.Kind == disk.Directory
+		if before.Match(from.Join(name), isDir) != reconcile.ByNobody {
+			return after.Match(to.Join(name), isDir) == reconcile.ByNobody
+		}
+		return err != nil || isDir && b.exposes(from.Join(name), to.Join(name), before, after)
+	})
 }

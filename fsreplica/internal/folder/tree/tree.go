@@ -7,22 +7,22 @@ import (
 	"io/fs"
 	"sync/atomic"
 
+	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
-	"episync/fsreplica/internal/storage/store"
+	"episync/fsreplica/internal/storage/history"
 )
 
 // Tree is an open working tree, with the catalog that describes it.
 type Tree struct {
 	Root    *disk.Dir
 	Scratch *disk.Dir
-	Traits  disk.Traits // of the root's disk; see TraitsAt
+	Volumes volume.Set
 	Catalog *catalog.Catalog
-	Store   *store.Store
+	History history.History
 
 	settings atomic.Pointer[Settings]
-	mounts   mounts
 }
 
 // Settings returns the settings in force.

@@ -8,14 +8,14 @@ import (
 	"syscall"
 )
 
-var errAlias = errors.New("one directory is mounted at two places in the folder, and only one can be watched; ignore the other")
+var errAlias = errors.New("one directory shows at two places in the folder, and only one can be watched; ignore the other")
 
 // Add watches dir. Call it just before listing dir, so that a change is either
 // in the listing or reported. A failure shows in Degraded, and is tried again
 // by the next Add.
 func (w *Watcher) Add(dir string) {
 	if dir == "" {
-		w.checkMounts()
+		w.checkVolumes()
 	}
 	if w.relist(dir) || private(dir) {
 		return

@@ -69,8 +69,8 @@ func (w *Watcher) restart() {
 	}
 }
 
-func (w *Watcher) checkMounts() {
-	if w.mounts.changed() {
+func (w *Watcher) checkVolumes() {
+	if w.volumes.Changed() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		w.restart()

@@ -16,7 +16,7 @@ const cookieTimeout = 5 * time.Second
 // before the call; where it cannot prove that, it answers All. Changes that
 // were taken earlier and are still being scanned are the caller's concern.
 func (w *Watcher) Barrier(ctx context.Context) Changes {
-	w.checkMounts()
+	w.checkVolumes()
 	proved := eventsAreOrdered && w.awaitCookie(ctx)
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -23,7 +23,6 @@ type entry struct {
 	events   int  // tells whether anything happened during a review
 	examined bool // gone and size are from after the last event
 	rebound  bool // the name may belong to another directory than before
-	returned bool // it has settled before, and is no reason to fire Ready
 }
 
 // dirtySet holds what the scanner has yet to be told. The zero value is empty.
@@ -34,7 +33,7 @@ type dirtySet struct {
 }
 
 func (d *dirtySet) markAll(now time.Time) {
-	if d.all == nil || d.all.returned {
+	if d.all == nil {
 		d.all = &entry{activity: activity{first: now}}
 	}
 	d.all.last = now
@@ -55,8 +54,6 @@ func (d *dirtySet) note(path string, op fsnotify.Op, from string, now time.Time)
 	if e == nil {
 		e = d.insert(path, now)
 		e.born = op.Has(fsnotify.Create)
-	} else if e.returned {
-		e.first, e.busySince, e.returned = now, now, false
 	}
 	if op.Has(fsnotify.Create) {
 		e.from = from
@@ -76,29 +73,6 @@ func (d *dirtySet) insert(path string, now time.Time) *entry {
 	e := &entry{activity: activity{first: now, last: now, busySince: now}}
 	d.paths[path] = e
 	return e
-}
-
-// putBack undoes the taking of c.
-func (d *dirtySet) putBack(c Changes, now time.Time) {
-	switch {
-	case d.all != nil:
-	case c.All || len(d.paths)+len(c.Paths) > maxDirtyPaths:
-		// News that came during the failed scan must still fire Ready.
-		news := false
-		for _, e := range d.paths {
-			news = news || !e.returned
-		}
-		d.markAll(now)
-		d.all.returned = !news
-	default:
-		for _, path := range c.Paths {
-			if d.paths[path] == nil {
-				d.insert(path, now).returned = true
-			}
-			// The scan may have added a directory and not reached its end.
-			d.paths[path].rebound = true
-		}
-	}
 }
 
 // examined stores what a review saw at path, and continues a streak.

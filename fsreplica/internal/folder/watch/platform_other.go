@@ -19,10 +19,3 @@ func identify(dir string) (identity, error) {
 	}
 	return identity{}, err
 }
-
-// mountTable does nothing here, where no Barrier relies on it.
-type mountTable struct{}
-
-func openMountTable(string) *mountTable { return nil }
-func (*mountTable) changed() bool       { return false }
-func (*mountTable) close()              {}

@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -16,12 +17,22 @@ func (w *Watcher) Ready() <-chan struct{} { return w.ready }
 // Settled takes the dirty paths that have been quiet for long enough.
 func (w *Watcher) Settled() Changes { return w.review(true) }
 
-// Return puts back changes whose scan failed. It does not fire Ready: they come
-// out with the next Settled or Barrier.
-func (w *Watcher) Return(c Changes) {
+// Renamed lists the new names of renames that have not settled, and leaves them dirty. What has such
+// a name is whole, so it can be scanned early.
+func (w *Watcher) Renamed(ctx context.Context) (paths []string) {
+	if eventsAreOrdered {
+		w.awaitCookie(ctx)
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.dirty.putBack(c, time.Now())
+	for path, e := range w.dirty.paths {
+		if e.from != "" {
+			paths = append(paths, path)
+			w.handOut(path)
+		}
+	}
+	slices.Sort(paths)
+	return paths
 }
 
 func (w *Watcher) announceLoop() {
@@ -50,9 +61,7 @@ func (w *Watcher) review(take bool) Changes {
 	copies := w.examine(now)
 	activities := make(map[string]activity, len(copies))
 	for path, c := range copies {
-		if !c.returned {
-			activities[path] = c.activity
-		}
+		activities[path] = c.activity
 	}
 	due := schedule(activities)
 
@@ -70,13 +79,13 @@ func (w *Watcher) review(take bool) Changes {
 	for path, c := range copies {
 		switch {
 		case !c.current(w.dirty.paths[path]): // the event set the alarm
-		case !c.returned && due[path].After(now):
+		case due[path].After(now):
 			w.alarm.set(due[path])
 		case take:
 			settled = append(settled, path)
 			w.handOut(path)
 			w.dirty.take(path)
-		case !c.returned:
+		default:
 			signal(w.ready)
 		}
 	}
@@ -85,12 +94,12 @@ func (w *Watcher) review(take bool) Changes {
 }
 
 func (w *Watcher) reviewAll(now time.Time, take bool) Changes {
-	switch returned := w.dirty.all.returned; {
-	case !returned && w.dirty.allDue().After(now):
+	switch {
+	case w.dirty.allDue().After(now):
 		w.alarm.set(w.dirty.allDue())
 	case take:
 		return w.takeAll(true)
-	case !returned:
+	default:
 		signal(w.ready)
 	}
 	return Changes{}
@@ -115,7 +124,7 @@ func (w *Watcher) examine(now time.Time) map[string]entryCopy {
 	w.mu.Unlock()
 
 	for path, c := range copies {
-		if c.examined || c.returned {
+		if c.examined {
 			continue
 		}
 		info, err := os.Lstat(w.absolute(path))

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"time"
 
+	"episync/fsreplica/internal/folder/volume"
+
 	"github.com/fsnotify/fsnotify"
 )
 
@@ -29,7 +31,7 @@ type Changes struct {
 type Watcher struct {
 	root      string
 	cookieDir string
-	mounts    *mountTable
+	volumes   *volume.Table
 	ready     chan struct{}
 	untidy    chan struct{}
 	done      chan struct{}
@@ -94,7 +96,7 @@ func start(root, cookieDir string) (*Watcher, error) {
 	if err := w.openBackend(); err != nil {
 		return nil, err
 	}
-	w.mounts = openMountTable(root)
+	w.volumes = volume.OpenTable(root)
 	w.workers.Go(w.announceLoop)
 	w.workers.Go(w.tidyLoop)
 	return w, nil
@@ -125,7 +127,7 @@ func (w *Watcher) Close() error {
 	w.kernel.Unlock()
 	w.workers.Wait()
 	w.alarm.timer.Stop()
-	w.mounts.close()
+	w.volumes.Close()
 	return err
 }
 

@@ -167,25 +167,6 @@ func TestRenameSettlesLateAndInOnePiece(t *testing.T) {
 	}
 }
 
-func TestReturn(t *testing.T) {
-	f := newFolder(t)
-	f.write("d/sub/f")
-	c := f.Barrier(t.Context())
-	f.Add("d")
-	f.Return(c)
-	if f.review(false); len(f.Ready()) > 0 {
-		t.Error("Ready fired")
-	}
-	f.want(f.scan(f.Settled()), "d")
-	f.wantSeen("d/sub/f")
-
-	f.Return(Changes{All: true})
-	f.wantAll(f.Settled())
-	f.Return(Changes{All: true})
-	f.write("f")
-	f.wantAll(f.settled())
-}
-
 func TestClosed(t *testing.T) {
 	f := newFolder(t, "d/f")
 	must(t, f.Close())

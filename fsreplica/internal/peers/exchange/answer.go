@@ -5,15 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"sync"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
-	"episync/fsreplica/internal/folder/install"
 	"episync/fsreplica/internal/local"
-	"episync/fsreplica/internal/rules/item"
-	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/protocol"
 	"episync/wire"
 )
@@ -68,7 +64,7 @@ func (l *Link) answer(ctx context.Context, t *talk) error {
 	}
 	switch req.Op {
 	case wire.OpRefresh:
-		return l.acknowledge(ctx, t, wire.Ack{}, local.Troubles, l.replica.Scanner.Refresh(ctx, false, l.replica.Notify))
+		return l.acknowledge(ctx, t, wire.Ack{}, local.Unsent, l.replica.Scanner.Refresh(ctx, false, l.replica.Edges.Notify))
 	case wire.OpPull, wire.OpFetch:
 		return l.offer(ctx, t, req)
 	case wire.OpPush:
@@ -81,6 +77,8 @@ func (l *Link) answer(ctx context.Context, t *talk) error {
 		return l.prove(ctx, t, req)
 	case wire.OpTable:
 		return l.answerTable(ctx, t, req.Beats)
+	case wire.OpPreview:
+		return l.answerPreview(ctx, t)
 	}
 	return fmt.Errorf("request %d is unknown", req.Op)
 }
@@ -89,25 +87,19 @@ func (l *Link) answer(ctx context.Context, t *talk) error {
 func (l *Link) describe(ctx context.Context, failure error) *wire.Trouble {
 	described := problem.From(failure)
 	if ctx.Err() == nil && !errors.Is(failure, ErrLost) {
-		l.replica.Notify(api.Event{Kind: api.Noted, Peer: l.Name, Text: "a request of " + l.Name + " failed: " + described.Message, Hint: described.Hint})
+		l.replica.Edges.Notify(event.Event{Kind: event.Noted, Peer: l.Name, Text: "a request of " + l.Name + " failed: " + described.Message, Hint: described.Hint})
 	}
 	return &wire.Trouble{Message: described.Message, Hint: described.Hint}
 }
 
-// acknowledge sends ack with this replica's state and the paths that left yields, or the failure.
-func (l *Link) acknowledge(ctx context.Context, t *talk, ack wire.Ack, left func(*catalog.Tx) iter.Seq[catalog.Pending], failure error) error {
-	failure = cmp.Or(failure, l.replica.Catalog.View(func(tx *catalog.Tx) error {
-		ack.State, ack.Held = protocol.State(tx), int(tx.Meta().Counts.Held)
-		if left == nil {
-			return nil
-		}
-		for p := range left(tx) {
-			if ack.PendingCount++; ack.PendingCount <= maxListed {
-				ack.Pending = append(ack.Pending, wire.Pending{Path: string(p.Path), Reason: p.Reason})
-			}
-		}
-		return nil
-	}))
+// acknowledge sends ack with this replica's state and the paths that listing asks for, or the failure.
+func (l *Link) acknowledge(ctx context.Context, t *talk, ack wire.Ack, listing local.Listing, failure error) error {
+	standing, err := l.replica.Survey.Standing(listing)
+	failure = cmp.Or(failure, err)
+	ack.State, ack.Held, ack.PendingCount = standing.State, int(standing.Meta.Counts.Held), len(standing.Left)
+	for _, left := range standing.Left[:min(len(standing.Left), maxListed)] {
+		ack.Pending = append(ack.Pending, wire.Pending{Path: string(left.Path), Reason: left.Reason.String(), Code: string(left.Reason.Code)})
+	}
 	if local.IsStale(failure) {
 		return failure
 	} else if failure != nil {
@@ -117,9 +109,9 @@ func (l *Link) acknowledge(ctx context.Context, t *talk, ack wire.Ack, left func
 }
 
 func (l *Link) offer(ctx context.Context, t *talk, req wire.Request) error {
-	spool := l.replica.Spool()
+	spool := l.replica.Items.Spool()
 	defer spool.Close()
-	offer, err := l.spoolOffer(ctx, req, spool)
+	offer, err := l.replica.Items.Offer(ctx, l.Name, req, spool)
 	if local.IsStale(err) {
 		return err
 	} else if err != nil {
@@ -142,80 +134,32 @@ func (l *Link) offer(ctx context.Context, t *talk, req wire.Request) error {
 	return cmp.Or(t.WriteFrame(nil), t.Flush())
 }
 
-func (l *Link) spoolOffer(ctx context.Context, req wire.Request, spool *protocol.Spool) (offer wire.Offer, err error) {
-	r := l.replica
-	var paths []item.Path
-	for _, path := range req.Paths {
-		if path := item.Path(path); path == item.Root || path.Check() == nil {
-			paths = append(paths, path)
-		}
+// takePush catches up with the peer that asks. Unless it is to be thorough, it answers before it installs.
+func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
+	var ack wire.Ack
+	var answered bool
+	var unsent error
+	occasion := Occasion{Theirs: req.State, Effort: Prompt}
+	if req.Thorough {
+		occasion.Effort = Thorough
 	}
-	if req.Op == wire.OpFetch {
-		if err := r.Scanner.Look(ctx, paths, r.Notify); err != nil {
-			return offer, err
-		}
-	}
-	err = r.Turn(ctx, func() (err error) {
-		if _, err := l.witness(*req.State, r.Notify); err != nil {
+	occasion.Merged = func(pulled Pulled) error {
+		ack = wire.Ack{Items: pulled.Items, Full: pulled.Full, Knew: !pulled.News}
+		if err := l.replica.Items.Rescue(ctx, l.Name, *req.State); err != nil || req.Thorough {
 			return err
 		}
-		if req.Op == wire.OpFetch {
-			offer, err = protocol.OfferPaths(r.Catalog, *req.State, paths, spool)
-		} else {
-			offer, err = protocol.Offer(r.Catalog, *req.State, spool)
-		}
-		return err
-	})
-	return offer, err
-}
-
-func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
-	r := l.replica
-	done := r.ExpectInstall()
-	defer done()
-	ours, err := r.State()
-	var pulled Pulled
-	if err == nil && (Lags(ours, *req.State) || r.Joined() != nil) {
-		pulled, err = l.Pull(ctx, r.Notify)
+		// Whether or not the answer arrives, what was merged must be installed.
+		answered, unsent = true, l.acknowledge(ctx, t, ack, local.NoPaths, nil)
+		t.stream.Close()
+		return nil
 	}
-	ack := wire.Ack{Items: pulled.Items, Full: pulled.Full, Knew: !pulled.News}
-	if err == nil {
-		err = l.rescue(ctx, *req.State)
+	caught, err := l.CatchUp(ctx, occasion)
+	if !answered {
+		ack.Files = caught.Installed.Received
+		return l.acknowledge(ctx, t, ack, local.Undone, cmp.Or(err, l.replica.Tidy(ctx)))
 	}
 	if err != nil {
-		return l.acknowledge(ctx, t, ack, nil, err)
-	}
-	if req.Thorough {
-		ack.Files, err = l.installPushed(ctx, pulled, true)
-		done()
-		err = cmp.Or(err, r.Tidy(ctx))
-		return l.acknowledge(ctx, t, ack, r.Undone(), err)
-	}
-	// Whether or not the answer arrives, what was merged must be installed.
-	err = l.acknowledge(ctx, t, ack, nil, nil)
-	t.stream.Close()
-	if !pulled.News && !ours.Wanting || l.queued.Swap(true) {
-		return err
-	}
-	l.installs <- struct{}{}
-	defer func() { <-l.installs }()
-	l.queued.Store(false)
-	if _, err := l.installPushed(ctx, pulled, false); err != nil {
 		l.describe(ctx, err)
 	}
-	return err
-}
-
-func (l *Link) installPushed(ctx context.Context, pulled Pulled, thorough bool) (received int, err error) {
-	r := l.replica
-	done, err := r.Install(ctx, install.Request{Source: l, Untried: !thorough, Patient: thorough, Notify: r.Notify})
-	if err == nil && pulled.Items+done.Files > 0 {
-		r.Notify(api.Event{Kind: api.Synced, Peer: l.Name, Text: Summary(pulled.Items, done.Files)})
-	}
-	return done.Received, err
-}
-
-// Summary says what came from a peer.
-func Summary(items, files int) string {
-	return fmt.Sprintf("changes received: %d, files written: %d", items, files)
+	return unsent
 }

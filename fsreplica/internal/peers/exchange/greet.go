@@ -61,7 +61,7 @@ func (g Greeter) Hail(ctx context.Context, conn wire.Conn, who string) (*Link, e
 	case welcome.Card == nil || g.judge(conn.Peer(), *welcome.Card) != wire.Accepted:
 		return nil, problem.New(problem.Unreachable, "check the address; `episync peers` lists the members", "%s is not a member of this folder", who)
 	}
-	return g.newLink(conn, *welcome.Card), nil
+	return g.newLink(conn, *welcome.Card, welcome.Version), nil
 }
 
 // Redeem presents an invitation, and returns the newcomer's card and the inviter's.
@@ -87,7 +87,7 @@ func Redeem(ctx context.Context, conn wire.Conn, self wire.Key, name item.Author
 func hello(ctx context.Context, conn wire.Conn, hello wire.Hello, who string, timeout time.Duration) (welcome wire.Welcome, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	hello.Oldest, hello.Newest = wire.Version, wire.Version
+	hello.Oldest, hello.Newest = wire.OldestVersion, wire.Version
 	stream, err := conn.Open(ctx)
 	if err == nil {
 		t := newTalk(ctx, stream, stream, maxGreetingBytes)
@@ -99,7 +99,7 @@ func hello(ctx context.Context, conn wire.Conn, hello wire.Hello, who string, ti
 	if err != nil {
 		return welcome, fmt.Errorf("%w: %w", ErrLost, problem.New(problem.Unreachable, "run the command again", "%s did not answer the greeting", who))
 	}
-	if welcome.Refusal == wire.Accepted && welcome.Version != wire.Version {
+	if welcome.Refusal == wire.Accepted && (welcome.Version < wire.OldestVersion || welcome.Version > wire.Version) {
 		welcome.Refusal = wire.NoCommonVersion
 	}
 	return welcome, nil
@@ -159,7 +159,7 @@ func (g Greeter) Receive(ctx context.Context, conn wire.Conn) *Link {
 		return nil
 	}
 	if welcome.Refusal == wire.Accepted && welcome.Granted == nil {
-		return g.newLink(conn, hello.Card)
+		return g.newLink(conn, hello.Card, welcome.Version)
 	}
 	select {
 	case <-conn.Done():
@@ -172,10 +172,10 @@ func (g Greeter) Receive(ctx context.Context, conn wire.Conn) *Link {
 }
 
 func (g Greeter) welcome(ctx context.Context, key wire.Key, hello wire.Hello) wire.Welcome {
-	welcome := wire.Welcome{Version: wire.Version}
+	welcome := wire.Welcome{Version: min(wire.Version, hello.Newest)}
 	switch {
-	case hello.Oldest > wire.Version || hello.Newest < wire.Version:
-		welcome.Refusal = wire.NoCommonVersion
+	case welcome.Version < max(wire.OldestVersion, hello.Oldest):
+		welcome = wire.Welcome{Version: wire.Version, Refusal: wire.NoCommonVersion}
 	case hello.Secret == nil:
 		welcome.Refusal = g.judge(key, hello.Card)
 	default:

@@ -14,8 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/base/meter"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
 	"episync/wire"
@@ -30,21 +29,22 @@ type Link struct {
 	Card wire.Card // the peer's
 	Name string
 
+	version uint // of the protocol
 	replica *local.Replica
 	pace    *Pace
 	pulls   *Queue
-	sending atomic.Pointer[meter.Meter]
+	sending atomic.Pointer[event.Meter]
 	active  atomic.Int32
 	used    atomic.Int64
 	tabled  atomic.Bool
-	// Pushes that are not waited for install two at a time, so that a huge file holds up no small one.
+	// Prompt catch-ups install two at a time, so that a huge file holds up no small one.
 	installs chan struct{}
 	queued   atomic.Bool
 }
 
-func (g Greeter) newLink(conn wire.Conn, card wire.Card) *Link {
+func (g Greeter) newLink(conn wire.Conn, card wire.Card, version uint) *Link {
 	r := g.Replica
-	l := &Link{Conn: conn, Card: card, Name: card.Name, replica: r, pace: g.Pace, pulls: g.Pulls, installs: make(chan struct{}, 2)}
+	l := &Link{Conn: conn, Card: card, Name: card.Name, version: version, replica: r, pace: g.Pace, pulls: g.Pulls, installs: make(chan struct{}, 2)}
 	if member, known := r.Group.Roster().Get(conn.Peer()); known {
 		l.Name = string(member.Name)
 	} else if l.Name == "" {
@@ -85,8 +85,8 @@ func (l *Link) IdleSince() (time.Time, bool) {
 func (l *Link) Synced() bool { return l.tabled.Load() }
 
 // ShowSending has notify told how the peer's downloads go, until stop is called.
-func (l *Link) ShowSending(notify api.Notify) (stop func()) {
-	m := meter.New("sending", notify)
+func (l *Link) ShowSending(notify event.Notify) (stop func()) {
+	m := event.NewMeter("sending", notify)
 	l.sending.Store(m)
 	return func() { l.sending.CompareAndSwap(m, nil) }
 }

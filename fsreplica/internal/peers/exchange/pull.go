@@ -1,12 +1,15 @@
 package exchange
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 
-	"episync/fsreplica/internal/base/api"
+	"episync/fsreplica/internal/base/event"
+	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/protocol"
 	"episync/wire"
@@ -17,7 +20,7 @@ const maxTries = 8
 
 // Pulled is what a pull brought.
 type Pulled struct {
-	State wire.State // the source's
+	State *wire.State // the source's; nil if there was no pull
 	Items int
 	Full  bool
 	News  bool
@@ -28,39 +31,31 @@ func Lags(a, b wire.State) bool {
 	return protocol.Compare(a, b, nil) != wire.InStep || protocol.RolledBack(b, a)
 }
 
-// Pull merges what the peer has and this catalog lacks.
-func (l *Link) Pull(ctx context.Context, notify api.Notify) (pulled Pulled, err error) {
+// pull merges what the peer has and this catalog lacks.
+func (l *Link) pull(ctx context.Context, notify event.Notify) (pulled Pulled, err error) {
 	leave, err := l.pulls.Enter(ctx, l.Peer())
 	if err != nil {
 		return pulled, err
 	}
 	defer leave()
-	r := l.replica
-	err = l.Offered(ctx, wire.Request{Op: wire.OpPull}, notify, func(ours wire.State, offer wire.Offer, spool *protocol.Spool) error {
-		pulled = Pulled{State: offer.State, Items: spool.Items, Full: offer.Verdict != wire.Tail && offer.Verdict != wire.InStep, News: offer.Verdict != wire.InStep}
-		switch offer.Verdict {
-		case wire.InStep:
-			return nil
-		case wire.Repair:
-			notify(api.Event{Kind: api.Warned, Peer: l.Name, Text: "this replica and " + l.Name + " claimed the same updates but held different files, as after a restored backup",
-				Hint: "every version is kept; see `episync conflicts`"})
-			return r.Puller().Repair(offer.State, spool)
-		}
-		return r.Puller().Merge(protocol.Pull{Since: ours.DBVV, Source: offer.State, Full: pulled.Full}, spool)
+	err = l.offered(ctx, wire.Request{Op: wire.OpPull}, notify, func(o local.Offered) error {
+		news := o.Offer.Verdict != wire.InStep
+		pulled = Pulled{State: &o.Offer.State, Items: o.Spool.Items, Full: news && o.Offer.Verdict != wire.Tail, News: news}
+		return l.replica.Items.Merge(ctx, o)
 	})
 	return pulled, err
 }
 
 // Fetch merges the peer's items at and under paths into auxiliary copies, and returns which of the
 // paths it had.
-func (l *Link) Fetch(ctx context.Context, paths []item.Path, notify api.Notify) (had map[item.Path]bool, err error) {
+func (l *Link) Fetch(ctx context.Context, paths []item.Path, notify event.Notify) (had map[item.Path]bool, err error) {
 	req := wire.Request{Op: wire.OpFetch}
 	had = map[item.Path]bool{}
 	for _, path := range paths {
 		req.Paths, had[path] = append(req.Paths, string(path)), false
 	}
-	err = l.Offered(ctx, req, notify, func(_ wire.State, offer wire.Offer, spool *protocol.Spool) error {
-		for entry, err := range spool.Entries() {
+	err = l.offered(ctx, req, notify, func(o local.Offered) error {
+		for entry, err := range o.Spool.Entries() {
 			if err != nil {
 				return err
 			}
@@ -70,52 +65,31 @@ func (l *Link) Fetch(ctx context.Context, paths []item.Path, notify api.Notify) 
 				}
 			}
 		}
-		return protocol.MergeFetched(l.replica.Catalog, offer.State, spool)
+		return l.replica.Items.MergeFetched(ctx, o)
 	})
 	return had, err
 }
 
-// Offered asks for items, spools them whole, and hands them to use in the replica's turn, once
-// neither side is found to have been rolled back.
-func (l *Link) Offered(ctx context.Context, req wire.Request, notify api.Notify, use func(ours wire.State, offer wire.Offer, spool *protocol.Spool) error) error {
-	r := l.replica
-	try := func() error {
-		ours, err := r.State()
-		if err != nil {
+// offered asks for items, spools them whole, and hands them to use. It asks again if that finds the
+// answer overtaken.
+func (l *Link) offered(ctx context.Context, req wire.Request, notify event.Notify, use func(local.Offered) error) error {
+	try := func() (err error) {
+		o := local.Offered{Peer: l.Name, Spool: l.replica.Items.Spool(), Notify: notify}
+		defer o.Spool.Close()
+		if o.Ours, err = l.replica.State(); err != nil {
 			return err
 		}
-		req.State = &ours
-		spool := r.Spool()
-		defer spool.Close()
-		offer, err := l.receiveOffer(ctx, req, spool)
-		if err != nil {
+		req.State = &o.Ours
+		if o.Offer, err = l.receiveOffer(ctx, req, o.Spool); err != nil {
 			return err
 		}
-		return r.Turn(ctx, func() error {
-			rolledBack, err := l.witness(offer.State, notify)
-			if err == nil && (rolledBack || offer.Verdict == wire.RolledBack) {
-				err = protocol.ErrStale
-			}
-			if err != nil {
-				return err
-			}
-			return use(ours, offer, spool)
-		})
+		return use(o)
 	}
 	err := protocol.ErrStale
 	for i := 0; i < maxTries && errors.Is(err, protocol.ErrStale); i++ {
 		err = try()
 	}
 	return err
-}
-
-// witness tests this replica against a peer's state. It runs in a turn.
-func (l *Link) witness(peer wire.State, notify api.Notify) (bool, error) {
-	rolledBack, err := protocol.Witness(l.replica.Catalog, l.replica.Author(), peer)
-	if rolledBack && err == nil {
-		notify(api.Event{Kind: api.Noted, Peer: l.Name, Text: "this replica has gone back in time, as after a restored backup; the edits on both sides are kept"})
-	}
-	return rolledBack, err
 }
 
 func (l *Link) receiveOffer(ctx context.Context, req wire.Request, spool *protocol.Spool) (offer wire.Offer, err error) {
@@ -182,21 +156,9 @@ func (l *Link) acknowledged(ctx context.Context, req wire.Request) (ack wire.Ack
 		return ack, l.fault(err)
 	}
 	ack.Pending = ack.Pending[:min(len(ack.Pending), maxListed)]
-	for i := range ack.Pending {
-		ack.Pending[i].Reason = clip(ack.Pending[i].Reason)
+	for i, p := range ack.Pending {
+		ack.Pending[i].Reason, ack.Pending[i].Code = clip(p.Reason), cmp.Or(clip(p.Code), string(reason.FromSentence(p.Reason).Code))
 	}
 	l.replica.Table.Met(l.Peer(), ack.State.DBVV)
-	return ack, l.rescue(ctx, ack.State)
-}
-
-// rescue keeps the fetched versions that the peer has lost. It reads no item unless this replica has
-// heard of an update that neither has seen.
-func (l *Link) rescue(ctx context.Context, peer wire.State) error {
-	if ours, err := l.replica.State(); err != nil || peer.DBVV.Includes(ours.Ahead) {
-		return err
-	}
-	return l.replica.Update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
-		protocol.Rescue(tx, author, item.Author(l.Name), peer.DBVV)
-		return nil
-	})
+	return ack, l.replica.Items.Rescue(ctx, l.Name, ack.State)
 }

@@ -10,6 +10,7 @@ import (
 	"episync/fsreplica/internal/folder/install"
 	"episync/fsreplica/internal/peers/delta"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/textmerge"
 	"episync/wire"
 )
@@ -45,7 +46,7 @@ func (c contents) Next(sink install.Sink) error {
 		}
 		switch segment, rest := wire.Segment(frame[0]), frame[1:]; {
 		case segment == wire.Missing:
-			return install.ErrMissing
+			return reason.Missing
 		case segment == wire.End || segment == wire.Data && len(rest) > 0:
 			if _, err = sink.Write(rest); err == nil && segment == wire.End {
 				return nil
@@ -73,7 +74,7 @@ func (l *Link) Text(ctx context.Context, path item.Path, hash item.Hash) ([]byte
 	defer contents.Close()
 	var t text
 	if err = contents.Next(&t); err == nil && item.HashOf(t) != hash {
-		err = install.ErrMissing
+		err = reason.Missing
 	}
 	return t, err
 }
@@ -99,7 +100,7 @@ func (l *Link) Delta(ctx context.Context, want wire.Want, basis io.ReaderAt, bas
 	defer t.end()
 	frame, err := t.ReadFrame()
 	if err == nil && (len(frame) != 1 || wire.Segment(frame[0]) != wire.End) {
-		return install.ErrMissing
+		return reason.Missing
 	}
 	if err == nil {
 		err = delta.Receive(t.Reader, t.Writer, interruptible{ctx, basis}, basisSize, want.Size, sink)

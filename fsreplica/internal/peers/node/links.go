@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/base/bell"
+	"episync/fsreplica/internal/base/event"
+	"episync/fsreplica/internal/base/parallel"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/peers/exchange"
 	"episync/fsreplica/internal/storage/home"
@@ -20,7 +20,7 @@ import (
 // Links holds a node's connections.
 type Links struct {
 	// Changed rings when a link comes or goes.
-	Changed  bell.Bell
+	Changed  parallel.Bell
 	node     *Node
 	dialling exchange.Queue
 
@@ -104,17 +104,17 @@ func (ls *Links) Reach(ctx context.Context, peer Peer) (link *exchange.Link, rel
 // dial returns a connection to peer, how it was reached, and what to call once it has ended.
 func (ls *Links) dial(ctx context.Context, peer Peer) (conn wire.Conn, contact home.Contact, leave func(), err error) {
 	n := ls.node
-	d := Dialling{Network: n.Network, Self: n.Group.Identity, Who: peer.Name, Key: peer.Key, Addresses: []string{peer.Address}}
-	switch absent := n.Group.Contacts.Get(peer.Key).Path; {
+	d := Dialling{Network: n.Replica.Edges.Network, Self: n.Replica.Group.Identity, Who: peer.Name, Key: peer.Key, Addresses: []string{peer.Address}}
+	switch absent := n.Replica.Group.Contacts.Get(peer.Key).Path; {
 	case peer.Path != "":
-		conn, leave, err = d.Visit(ctx, home.Of(peer.Path), n.Home.Folder(), n.Edges)
+		conn, leave, err = d.Visit(ctx, home.Of(peer.Path), n.Replica.Home.Folder(), n.Replica.Edges)
 		return conn, home.Contact{Path: peer.Path}, leave, onPeer(peer.Name, err)
 	case peer.Address != "":
 	case absent != "" && n.AddressesOf(peer.Key) == nil:
 		return nil, contact, nil, asleep{problem.New(problem.Unreachable, "plug its disk in; if it has moved, name the new place once: `episync sync PATH`", "%s is not at %q", peer.Name, absent)}
 	default:
 		if d.Addresses = n.AddressesOf(peer.Key); n.Discovers() && !peer.Expected {
-			d.Folder = n.Group.Self().Folder
+			d.Folder = n.Replica.Group.Self().Folder
 		}
 	}
 	conn, contact.Address, err = d.Dial(ctx)
@@ -133,7 +133,7 @@ func (ls *Links) connect(ctx context.Context, peer Peer) (*exchange.Link, func()
 		leave()
 		return nil, nil, err
 	}
-	n.Group.Contacts.Note(link.Peer(), contact)
+	n.Replica.Group.Contacts.Note(link.Peer(), contact)
 	h, unuse, gone := &held{Link: link, dialled: true, visit: peer.Path != ""}, link.Use(), make(chan struct{})
 	ls.add(h)
 	n.Go(func(ctx context.Context) {
@@ -165,7 +165,7 @@ func onPeer(name string, err error) error {
 // admit holds a link that a peer made, until it ends.
 func (ls *Links) admit(ctx context.Context, link *exchange.Link) {
 	if host, _, err := net.SplitHostPort(link.RemoteAddr()); err == nil && link.Serving() {
-		ls.node.Group.Contacts.Note(link.Peer(), home.Contact{Address: net.JoinHostPort(host, strconv.Itoa(int(link.Card.Port)))})
+		ls.node.Replica.Group.Contacts.Note(link.Peer(), home.Contact{Address: net.JoinHostPort(host, strconv.Itoa(int(link.Card.Port)))})
 	}
 	h := &held{Link: link}
 	ls.add(h)
@@ -177,7 +177,7 @@ func (ls *Links) keep(ctx context.Context, h *held) {
 	n := ls.node
 	logged := n.Serving() && h.Serving()
 	if logged {
-		n.Notify(api.Event{Kind: api.Connected, Peer: h.Name, Text: h.RemoteAddr()})
+		n.Replica.Edges.Notify(event.Event{Kind: event.Connected, Peer: h.Name, Text: h.RemoteAddr()})
 	}
 	ls.answer(ctx, h.Link)
 	ls.mu.Lock()
@@ -185,15 +185,15 @@ func (ls *Links) keep(ctx context.Context, h *held) {
 	ls.mu.Unlock()
 	ls.Changed.Ring()
 	if logged && ctx.Err() == nil && ls.Connected()[h.Peer()] == nil {
-		n.Notify(api.Event{Kind: api.Lost, Peer: h.Name, Text: "the connection ended"})
+		n.Replica.Edges.Notify(event.Event{Kind: event.Lost, Peer: h.Name, Text: "the connection ended"})
 	}
 }
 
 // answer serves a link until it ends.
 func (ls *Links) answer(ctx context.Context, link *exchange.Link) {
-	group := ls.node.Group
+	group := ls.node.Replica.Group
 	link.Answer(ctx)
-	group.Contacts.Note(link.Peer(), home.Contact{Last: ls.node.Now().Unix()})
+	group.Contacts.Note(link.Peer(), home.Contact{Last: ls.node.Replica.Edges.Now().Unix()})
 	if link.Synced() && group.Invitations.Synced(link.Peer()) == nil {
 		group.Changed.Ring()
 	}

@@ -21,12 +21,12 @@ const maxStrangers = 128
 
 // Listen answers peers at the configured address until the node closes, and returns what it bound.
 func (n *Node) Listen() (address string, err error) {
-	listen := n.Tree.Settings().Listen
-	listener, err := n.Network.Listen(listen, n.Group.Identity)
+	listen := n.Replica.Settings().Listen
+	listener, err := n.Replica.Edges.Network.Listen(listen, n.Replica.Group.Identity)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return "", problem.New(problem.Failed, "stop the program that has that UDP port, or change `listen` in "+n.Home.Config(), "listen on %s: the port is in use", listen)
+		return "", problem.New(problem.Failed, "stop the program that has that UDP port, or change `listen` in "+n.Replica.Home.Config(), "listen on %s: the port is in use", listen)
 	} else if err != nil {
-		return "", problem.New(problem.Failed, "change `listen` in "+n.Home.Config(), "listen on %s: %v", listen, err)
+		return "", problem.New(problem.Failed, "change `listen` in "+n.Replica.Home.Config(), "listen on %s: %v", listen, err)
 	}
 	_, digits, _ := net.SplitHostPort(listener.Addr())
 	port, _ := strconv.ParseUint(digits, 10, 16)
@@ -72,14 +72,14 @@ func (n *Node) Port() int {
 	if n.Serving() {
 		return int(n.port.Load())
 	}
-	_, digits, _ := net.SplitHostPort(n.Tree.Settings().Listen)
+	_, digits, _ := net.SplitHostPort(n.Replica.Settings().Listen)
 	port, _ := strconv.Atoi(digits)
 	return port
 }
 
 // OnLoopback reports whether the replica is set to be reached from this machine only.
 func (n *Node) OnLoopback() bool {
-	host, _, _ := net.SplitHostPort(n.Tree.Settings().Listen)
+	host, _, _ := net.SplitHostPort(n.Replica.Settings().Listen)
 	return isLoopback(host)
 }
 
@@ -89,11 +89,11 @@ func isLoopback(host string) bool {
 }
 
 // Discovers reports whether the replica uses mDNS.
-func (n *Node) Discovers() bool { return n.Tree.Settings().Gossip.Discovery && !n.OnLoopback() }
+func (n *Node) Discovers() bool { return n.Replica.Settings().Gossip.Discovery && !n.OnLoopback() }
 
 // Addresses returns where peers can reach this replica when it serves.
 func (n *Node) Addresses() (addresses []string) {
-	host, _, _ := net.SplitHostPort(n.Tree.Settings().Listen)
+	host, _, _ := net.SplitHostPort(n.Replica.Settings().Listen)
 	if n.Port() == 0 {
 		return nil
 	}
@@ -134,15 +134,15 @@ func interfaceHosts(only4 bool) (hosts []string) {
 // Advertise puts this replica's addresses into the roster, if they are not there.
 func (n *Node) Advertise(ctx context.Context) error {
 	if addresses := n.Addresses(); addresses != nil {
-		return n.Group.Set(ctx, roster.Advertised(n.Group.Key, addresses))
+		return n.Replica.Group.Set(ctx, roster.Advertised(n.Replica.Group.Key, addresses))
 	}
 	return nil
 }
 
 // Readvertise is Advertise for a replica that is not serving now, but has been.
 func (n *Node) Readvertise(ctx context.Context) error {
-	row, err := n.Catalog.Row(roster.Advertised(n.Group.Key, nil).Path)
-	if err != nil || !row.Item.Lives() {
+	group := n.Replica.Group
+	if has, err := group.Has(roster.Advertised(group.Key, nil).Path); !has {
 		return err
 	}
 	return n.Advertise(ctx)

@@ -24,8 +24,8 @@ const pollInterval = 10 * time.Millisecond
 
 // Node is the one holder of a replica. It is safe for concurrent use.
 type Node struct {
-	*local.Replica
-	Links *Links
+	Replica *local.Replica
+	Links   *Links
 
 	greeter  exchange.Greeter
 	port     atomic.Uint32
@@ -58,7 +58,7 @@ func Open(h home.Home, e edges.Edges) (*Node, error) {
 	n := &Node{Replica: replica, lock: lock}
 	n.life, n.end = context.WithCancel(context.Background())
 	n.Links = &Links{node: n}
-	pace := &exchange.Pace{Rate: func() int64 { return int64(replica.Tree.Settings().Bandwidth) }}
+	pace := &exchange.Pace{Rate: func() int64 { return int64(replica.Settings().Bandwidth) }}
 	n.greeter = exchange.Greeter{Replica: replica, Pace: pace, Pulls: &exchange.Queue{}, Port: func() uint16 { return uint16(n.port.Load()) }}
 	// Without the socket others can only wait for the lock, which is no reason to fail here.
 	n.socket, _ = control.Listen(string(h), n.handle)
@@ -72,7 +72,7 @@ func (n *Node) Serving() bool { return n.port.Load() != 0 }
 func (n *Node) TakeCommands(h control.Handler) error {
 	if n.socket == nil {
 		var err error
-		if n.socket, err = control.Listen(string(n.Home), n.handle); err != nil {
+		if n.socket, err = control.Listen(string(n.Replica.Home), n.handle); err != nil {
 			return fmt.Errorf("open the socket for other commands: %w", err)
 		}
 	}
@@ -103,7 +103,7 @@ func (n *Node) Close(ctx context.Context) error {
 		select {
 		case <-idle:
 		case <-ctx.Done():
-		case <-n.Stale().Done():
+		case <-n.Replica.Stale().Done():
 		}
 	}
 	n.end()

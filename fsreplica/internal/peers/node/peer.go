@@ -23,7 +23,7 @@ type Peer struct {
 
 // Members returns every other member.
 func (n *Node) Members() (peers []Peer) {
-	for _, m := range n.Group.Peers() {
+	for _, m := range n.Replica.Group.Peers() {
 		peers = append(peers, Peer{Name: string(m.Name), Key: m.Key})
 	}
 	return peers
@@ -32,12 +32,12 @@ func (n *Node) Members() (peers []Peer) {
 // Member returns the other member with this name or id.
 func (n *Node) Member(name string) (roster.Member, error) {
 	const hint = "`episync peers` lists the other members"
-	switch named := n.Group.Roster().Named(name); {
+	switch named := n.Replica.Group.Roster().Named(name); {
 	case len(named) == 0:
 		return roster.Member{}, problem.New(problem.Usage, hint, "no member is named %q", name)
 	case len(named) > 1:
 		return roster.Member{}, problem.New(problem.Usage, "give its id instead, from `episync peers --json`", "%d members are named %q", len(named), name)
-	case named[0].Key == n.Group.Key:
+	case named[0].Key == n.Replica.Group.Key:
 		return roster.Member{}, problem.New(problem.Usage, hint, "%q is this very replica", name)
 	default:
 		return named[0], nil
@@ -68,7 +68,7 @@ func (n *Node) resolve(base, word string) (Peer, error) {
 	case notMember == nil:
 		return Peer{Name: string(member.Name), Key: member.Key}, nil
 	case word != "" && h.Exists():
-	case len(n.Group.Roster().Named(word)) > 0:
+	case len(n.Replica.Group.Roster().Named(word)) > 0:
 		return Peer{}, notMember
 	case roster.CheckAddress(word) == nil:
 		return Peer{Name: word, Address: word}, nil
@@ -77,11 +77,11 @@ func (n *Node) resolve(base, word string) (Peer, error) {
 	default:
 		return Peer{}, problem.New(problem.Usage, "a PEER is a name from `episync peers`, a HOST:PORT or the path of a replica", "no member is named %q", word)
 	}
-	if home.Encloses(h.Folder(), n.Home.Folder()) || home.Encloses(n.Home.Folder(), h.Folder()) {
+	if home.Encloses(h.Folder(), n.Replica.Home.Folder()) || home.Encloses(n.Replica.Home.Folder(), h.Folder()) {
 		return Peer{}, problem.New(problem.Usage, "name a replica outside this folder", "%q is this folder, or one holds the other", h.Folder())
 	}
 	other, err := h.Member()
-	if err == nil && other.Folder != n.Group.Self().Folder {
+	if err == nil && other.Folder != n.Replica.Group.Self().Folder {
 		err = problem.New(problem.Unreachable, "check the path; `episync peers` lists the members", "%q is a replica of another folder", h.Folder())
 	}
 	return Peer{Name: cmp.Or(string(other.Name), word), Path: h.Folder()}, err
@@ -89,8 +89,8 @@ func (n *Node) resolve(base, word string) (Peer, error) {
 
 // localPath returns where a member is on this machine, if it is there now.
 func (n *Node) localPath(key wire.Key) string {
-	path := n.Group.Contacts.Get(key).Path
-	if path == "" || home.Encloses(path, n.Home.Folder()) || home.Encloses(n.Home.Folder(), path) {
+	path := n.Replica.Group.Contacts.Get(key).Path
+	if path == "" || home.Encloses(path, n.Replica.Home.Folder()) || home.Encloses(n.Replica.Home.Folder(), path) {
 		return ""
 	}
 	if member, err := home.Of(path).Member(); err != nil || member.Identity().Key() != key {
@@ -101,8 +101,8 @@ func (n *Node) localPath(key wire.Key) string {
 
 // AddressesOf lists where a member may be on the network, the likeliest first.
 func (n *Node) AddressesOf(key wire.Key) (addresses []string) {
-	member, _ := n.Group.Roster().Get(key)
-	for _, address := range slices.Concat(n.Links.discovered(key), member.Addresses, []string{n.Group.Contacts.Get(key).Address}) {
+	member, _ := n.Replica.Group.Roster().Get(key)
+	for _, address := range slices.Concat(n.Links.discovered(key), member.Addresses, []string{n.Replica.Group.Contacts.Get(key).Address}) {
 		if address != "" && !slices.Contains(addresses, address) {
 			addresses = append(addresses, address)
 		}

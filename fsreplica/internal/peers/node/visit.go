@@ -5,8 +5,8 @@ import (
 	"errors"
 	"sync"
 
-	"episync/fsreplica/internal/base/api"
 	"episync/fsreplica/internal/base/edges"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/control"
@@ -23,9 +23,9 @@ const lendOp = "lend"
 // process that holds it, or else in this one. visitor is the folder that asks.
 func (d Dialling) Visit(ctx context.Context, h home.Home, visitor string, e edges.Edges) (conn wire.Conn, leave func(), err error) {
 	notify := e.Notify
-	e.Notify = func(event api.Event) {
-		if event.Kind == api.Warned && event.Path == "" {
-			notify(event)
+	e.Visited, e.Notify = true, func(happened event.Event) {
+		if happened.Kind == event.Warned && happened.Path == "" {
+			notify(happened)
 		}
 	}
 	for tries := 0; ; {
@@ -93,17 +93,17 @@ func (d Dialling) borrow(ctx context.Context, lend func(context.Context, func([]
 }
 
 func (n *Node) lendTo(ctx context.Context, visitor string, note func([]byte)) error {
-	if n.Stale().Err() != nil || !n.loans.begin() {
+	if n.Replica.Stale().Err() != nil || !n.loans.begin() {
 		return control.ErrBusy
 	}
 	defer n.loans.end()
-	listener, err := n.Network.Listen("127.0.0.1:0", n.Group.Identity)
+	listener, err := n.Replica.Edges.Network.Listen("127.0.0.1:0", n.Replica.Group.Identity)
 	if err != nil {
 		return problem.New(problem.Failed, "bring the loopback interface up", "listen on 127.0.0.1 for a local peer: %v", err)
 	}
 	note([]byte(listener.Addr()))
 	n.accept(ctx, listener, func(ctx context.Context, link *exchange.Link) {
-		n.Group.Contacts.Note(link.Peer(), home.Contact{Path: visitor})
+		n.Replica.Group.Contacts.Note(link.Peer(), home.Contact{Path: visitor})
 		n.Links.answer(ctx, link)
 	})
 	return nil

@@ -1,6 +1,7 @@
 package item
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -62,6 +63,29 @@ func CopyName(name string, v Version, taken func(string) bool) string {
 			return copyName
 		}
 	}
+}
+
+// CopySource is a name from which that of a conflict copy may have been made.
+type CopySource struct {
+	Name string
+	Cut  bool // Name may be only the start of it
+}
+
+var copyTag = regexp.MustCompile(regexp.QuoteMeta(CopyMark) + `[A-Za-z0-9_-]+-[0-9a-f]{8,}`)
+
+// CopySources undoes CopyName, in each way that it can be undone.
+func CopySources(name string) (sources []CopySource) {
+	if !strings.Contains(name, CopyMark) {
+		return nil
+	}
+	for _, tag := range copyTag.FindAllStringIndex(name, -1) {
+		if len(name) > maxCopyBytes-2*utf8.UTFMax {
+			sources = append(sources, CopySource{name[:tag[0]], true})
+		} else if whole := name[:tag[0]] + name[tag[1]:]; whole != "" {
+			sources = append(sources, CopySource{whole, false})
+		}
+	}
+	return sources
 }
 
 // cut shortens s to at most n bytes, between characters.

@@ -28,6 +28,14 @@ type Path string
 
 const Root Path = ""
 
+// Paths converts slash-separated names.
+func Paths(names []string) (paths []Path) {
+	for _, name := range names {
+		paths = append(paths, Path(name))
+	}
+	return paths
+}
+
 // IsRoster reports whether p is a reserved key rather than a file's path.
 func (p Path) IsRoster() bool { return strings.HasPrefix(string(p), "/") }
 
@@ -51,6 +59,26 @@ func (p Path) Sibling(name string) Path { return p.Dir().Join(name) }
 // Within reports whether p is dir or lies under it.
 func (p Path) Within(dir Path) bool {
 	return dir == Root || strings.HasPrefix(string(p), string(dir)) && (len(p) == len(dir) || p[len(dir)] == '/')
+}
+
+// Scope is some paths, each with all that lies under it.
+type Scope map[Path]bool
+
+// ScopeOf returns the scope of paths.
+func ScopeOf(paths []Path) Scope {
+	scope := Scope{}
+	for _, path := range paths {
+		scope[path] = true
+	}
+	return scope
+}
+
+// Covers reports whether p is within one of the scope's paths.
+func (s Scope) Covers(p Path) bool {
+	for p != Root && !s[p] {
+		p = p.Dir()
+	}
+	return s[p]
 }
 
 // Check refuses a path that could lead outside the folder or into a replica's own directory.

@@ -89,6 +89,12 @@ func (v Version) ID() string {
 	return v.Hash.String()[:idDigits]
 }
 
+// Deletion returns the deletion of v, with no author.
+func (v Version) Deletion() Version {
+	v.Was, v.Kind, v.Author = v.Kind, Deletion, ""
+	return v
+}
+
 // Revived returns the version that a deletion removed, with no dot.
 func (v Version) Revived() Version {
 	return Version{Content: Content{Kind: v.Was, Hash: v.Hash}, Size: v.Size, Mode: v.Mode, MTime: v.MTime, Target: v.Target}

@@ -8,7 +8,6 @@ import (
 
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/rules/item"
-	"episync/fsreplica/internal/storage/config"
 	"episync/wire"
 )
 
@@ -92,7 +91,7 @@ func Given(key wire.Key, address string) Entry {
 // CheckAddress checks that address is a HOST:PORT that can be dialled.
 func CheckAddress(address string) error {
 	host, port, _ := net.SplitHostPort(address)
-	if config.CheckListen(address) != nil || host == "" || strings.Trim(port, "0") == "" || len(address) > 255 {
+	if CheckListen(address) != nil || host == "" || strings.Trim(port, "0") == "" || len(address) > 255 {
 		return problem.New(problem.Usage, "write it like home.example.org:21300, 192.168.1.7:21300 or [fd00::7]:21300", "%q is not HOST:PORT", address)
 	}
 	return nil

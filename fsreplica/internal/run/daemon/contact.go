@@ -3,8 +3,6 @@ package daemon
 import (
 	"context"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/folder/install"
 	"episync/fsreplica/internal/peers/exchange"
 	"episync/fsreplica/internal/peers/node"
 )
@@ -13,8 +11,8 @@ import (
 type errand uint8
 
 const (
-	tell      errand = iota // direct mail, or a rumour
-	reconcile               // anti-entropy
+	tell    errand = iota // direct mail, or a rumour
+	compare               // anti-entropy
 )
 
 // outcome is how a contact went.
@@ -34,39 +32,22 @@ func contact(ctx context.Context, n *node.Node, peer node.Peer, e errand, tables
 	defer release()
 	// A peer that is not serving lasts only as long as the contact, and watches nothing.
 	visited := !link.Serving()
-	if e == reconcile {
-		if err := pull(ctx, n, link, visited); err != nil {
-			return outcome{reached: true, err: err}
-		}
+	if e == compare && visited {
+		_, err = link.Refresh(ctx)
+	}
+	if e == compare && err == nil {
+		_, err = link.CatchUp(ctx, exchange.Occasion{Effort: exchange.Routine})
+	}
+	if err != nil {
+		return outcome{reached: true, err: err}
 	}
 	ack, err := link.Push(ctx, visited)
 	if err != nil {
 		return outcome{reached: true, err: err}
 	}
-	ours, err := n.State()
+	ours, err := n.Replica.State()
 	if err == nil && (tables || visited) {
 		err = link.SwapTables(ctx)
 	}
 	return outcome{knew: ack.Knew, ahead: exchange.Lags(ours, ack.State), reached: true, visited: visited, err: err}
-}
-
-func pull(ctx context.Context, n *node.Node, link *exchange.Link, refresh bool) error {
-	if refresh {
-		if _, err := link.Refresh(ctx); err != nil {
-			return err
-		}
-	}
-	defer n.ExpectInstall()()
-	pulled, err := link.Pull(ctx, n.Notify)
-	if err != nil {
-		return err
-	}
-	if ours, err := n.State(); err != nil || !pulled.News && !ours.Wanting {
-		return err
-	}
-	done, err := n.Install(ctx, install.Request{Source: link, Notify: n.Notify})
-	if err == nil && pulled.Items+done.Files > 0 {
-		n.Notify(api.Event{Kind: api.Synced, Peer: link.Name, Text: exchange.Summary(pulled.Items, done.Files)})
-	}
-	return err
 }

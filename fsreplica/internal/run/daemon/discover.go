@@ -11,7 +11,7 @@ import (
 )
 
 func announce(ctx context.Context, n *node.Node) {
-	stop := discovery.Announce(n.Group.Self().Folder, n.Group.Key, n.Port())
+	stop := discovery.Announce(n.Replica.Group.Self().Folder, n.Replica.Group.Key, n.Port())
 	<-ctx.Done()
 	stop()
 }
@@ -22,7 +22,7 @@ const minSearch = time.Minute
 // discover listens for the members on the local network, starting over when they change.
 func discover(ctx context.Context, n *node.Node, found func(wire.Key)) {
 	keys := func() (keys []wire.Key) {
-		for _, m := range n.Group.Peers() {
+		for _, m := range n.Replica.Group.Peers() {
 			keys = append(keys, m.Key)
 		}
 		return keys
@@ -33,7 +33,7 @@ func discover(ctx context.Context, n *node.Node, found func(wire.Key)) {
 		ended := make(chan struct{})
 		go func() {
 			defer close(ended)
-			discovery.Find(search, n.Group.Self().Folder, sought, func(key wire.Key, addresses []string) {
+			discovery.Find(search, n.Replica.Group.Self().Folder, sought, func(key wire.Key, addresses []string) {
 				n.Links.Discovered(key, addresses)
 				found(key)
 			})
@@ -44,7 +44,7 @@ func discover(ctx context.Context, n *node.Node, found func(wire.Key)) {
 			case <-ctx.Done():
 			}
 		}
-		for changed := n.Group.Changed.Next(); ctx.Err() == nil && slices.Equal(sought, keys()); changed = n.Group.Changed.Next() {
+		for changed := n.Replica.Group.Changed.Next(); ctx.Err() == nil && slices.Equal(sought, keys()); changed = n.Replica.Group.Changed.Next() {
 			select {
 			case <-changed:
 			case <-ctx.Done():

@@ -33,7 +33,7 @@ func rest(ctx context.Context, n *node.Node) {
 		if total-rested > spellBytes && total-last < quietBytes {
 			runtime.GC() // a pool takes two collections to empty
 			debug.FreeOSMemory()
-			n.Catalog.Rest()
+			n.Replica.Rest()
 			rested = total
 		}
 		last = total

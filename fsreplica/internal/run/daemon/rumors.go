@@ -17,12 +17,12 @@ const (
 
 // hear starts a rumour if there is news, and sends direct mail if it is of our own making.
 func (s *spreading) hear(peers []*peerState) {
-	meta, err := s.Catalog.Meta()
-	if err != nil || s.spread.Includes(meta.DBVV) {
+	state, err := s.replica.State()
+	if err != nil || s.spread.Includes(state.DBVV) {
 		return
 	}
-	own := meta.DBVV.Get(meta.Origin) > s.spread.Get(meta.Origin)
-	s.spread, s.rumor.K = meta.DBVV, s.Tree.Settings().Gossip.RumorK
+	own := state.DBVV.Get(state.Origin) > s.spread.Get(state.Origin)
+	s.spread, s.rumor.K = state.DBVV, s.replica.Settings().Gossip.RumorK
 	s.rumor.News()
 	if !own {
 		s.foraging.Reset()
@@ -32,18 +32,20 @@ func (s *spreading) hear(peers []*peerState) {
 	}
 }
 
-func (s *spreading) knows(p *peerState) bool { return s.Table.Row(p.Key).Seen.Includes(s.spread) }
+func (s *spreading) knows(p *peerState) bool {
+	return s.replica.Table.Row(p.Key).Seen.Includes(s.spread)
+}
 
-// catchUp pulls from a peer that is ahead. One at a time is enough, as each may bring what the
+// follow pulls from a peer that is ahead. One at a time is enough, as each may bring what the
 // others have. It returns the time until the next may start.
-func (s *spreading) catchUp(now time.Time, ready []*peerState) time.Duration {
+func (s *spreading) follow(now time.Time, ready []*peerState) time.Duration {
 	if wait := s.pulling(now); wait > 0 {
 		return wait
 	}
 	for _, p := range ready {
-		if p.ahead && !p.busy[reconcile] {
-			if p.ahead = false; !s.spread.Includes(s.Table.Row(p.Key).Seen) {
-				p.due[reconcile] = true
+		if p.ahead && !p.busy[compare] {
+			if p.ahead = false; !s.spread.Includes(s.replica.Table.Row(p.Key).Seen) {
+				p.due[compare] = true
 				break
 			}
 		}
@@ -54,7 +56,7 @@ func (s *spreading) catchUp(now time.Time, ready []*peerState) time.Duration {
 // pulling returns how much longer a pull that is under way is waited for, before another joins it.
 func (s *spreading) pulling(now time.Time) (wait time.Duration) {
 	for _, p := range s.peers {
-		if p.busy[reconcile] && p.link != nil {
+		if p.busy[compare] && p.link != nil {
 			wait = max(wait, rumorInterval<<maxDoublings-now.Sub(p.asked))
 		}
 	}
@@ -89,7 +91,7 @@ func (s *spreading) monger(now time.Time, ready []*peerState) time.Duration {
 	if wait := interval - now.Sub(s.lastRumor); wait > 0 {
 		return wait
 	}
-	p, _ := gossip.Choose(s.Rand, unaware, (*peerState).roundTrip)
+	p, _ := gossip.Choose(s.replica.Edges.Rand, unaware, (*peerState).roundTrip)
 	s.lastRumor = now
 	s.start(p, tell, true)
 	return rumorInterval

@@ -5,9 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"episync/fsreplica/internal/folder/install"
-	"episync/fsreplica/internal/rules/item"
-	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/rules/reason"
 )
 
 const (
@@ -31,9 +29,9 @@ func (s *spreading) connect(now time.Time, peers []*peerState) time.Duration {
 		switch rest := max(p.backoff.Wait(now), p.seeking.Wait(now)); {
 		case p.link != nil:
 			have++
-		case p.busy[reconcile] && now.Sub(p.sought) < promptDial:
+		case p.busy[compare] && now.Sub(p.sought) < promptDial:
 			hoped, wait = hoped+1, min(wait, promptDial-now.Sub(p.sought))
-		case p.visited || p.busy[reconcile]:
+		case p.visited || p.busy[compare]:
 		case rest > 0:
 			wait = min(wait, rest)
 		default:
@@ -44,19 +42,19 @@ func (s *spreading) connect(now time.Time, peers []*peerState) time.Duration {
 		return time.Hour
 	}
 	// Each has its turn before any has a second.
-	s.Rand.Shuffle(len(idle), func(i, j int) { idle[i], idle[j] = idle[j], idle[i] })
+	s.replica.Edges.Rand.Shuffle(len(idle), func(i, j int) { idle[i], idle[j] = idle[j], idle[i] })
 	slices.SortStableFunc(idle, func(a, b *peerState) int { return a.sought.Compare(b.sought) })
 	for _, p := range idle[:max(0, min(len(idle), wantedLinks-have-hoped, maxDials-s.dials()))] {
 		p.sought, wait = now, min(wait, promptDial)
-		p.seeking.Failed(now, s.Rand) // until the link has lasted
-		s.start(p, reconcile, false)
+		p.seeking.Failed(now, s.replica.Edges.Rand) // until the link has lasted
+		s.start(p, compare, false)
 	}
 	return wait
 }
 
 func (s *spreading) dials() (n int) {
 	for _, p := range s.peers {
-		if p.link == nil && (p.busy[tell] || p.busy[reconcile]) {
+		if p.link == nil && (p.busy[tell] || p.busy[compare]) {
 			n++
 		}
 	}
@@ -77,8 +75,8 @@ func (s *spreading) forage(now time.Time, ready []*peerState) time.Duration {
 		s.foraging.Reset()
 		return time.Hour
 	}
-	s.foraging.Failed(now, s.Rand)
-	free := slices.DeleteFunc(slices.Clone(ready), func(p *peerState) bool { return p.busy[reconcile] })
+	s.foraging.Failed(now, s.replica.Edges.Rand)
+	free := slices.DeleteFunc(slices.Clone(ready), func(p *peerState) bool { return p.busy[compare] })
 	// The first time, an install may be about to start.
 	if was && len(free) > 0 {
 		// A connected peer is known to be awake, so it comes round more often.
@@ -88,26 +86,21 @@ func (s *spreading) forage(now time.Time, ready []*peerState) time.Duration {
 			}
 			return p.foraged / 2
 		}
-		s.Rand.Shuffle(len(free), func(i, j int) { free[i], free[j] = free[j], free[i] })
+		s.replica.Edges.Rand.Shuffle(len(free), func(i, j int) { free[i], free[j] = free[j], free[i] })
 		p := slices.MinFunc(free, func(a, b *peerState) int { return cmp.Or(turn(a)-turn(b), a.foraged-b.foraged) })
-		p.foraged, p.due[reconcile] = p.foraged+1, true
+		p.foraged, p.due[compare] = p.foraged+1, true
 	}
 	return s.foraging.Wait(now)
 }
 
 // lacksContent reports whether a path is pending that no install is seeing to, and that a peer may cure.
 func (s *spreading) lacksContent() (lacks bool) {
-	if s.Catalog.Revision() == s.sated {
+	if s.replica.Revision() == s.sated {
 		return false
 	}
-	revision, installing := s.Catalog.Revision(), s.Installing()
-	_ = s.Catalog.View(func(tx *catalog.Tx) error { // the watching meets a failure too, and tells of it
-		for p := range tx.Pending(item.Root, false) {
-			if lacks = install.Passing(p.Reason) || p.Reason == "" && !installing; lacks {
-				break
-			}
-		}
-		return nil
+	revision, installing := s.replica.Revision(), s.replica.Installer.Busy()
+	lacks = s.replica.Survey.AnyPending(func(why reason.Code) bool {
+		return why.NeedsPeer() || why == reason.Changed || why == "" && !installing
 	})
 	if !lacks && !installing {
 		s.sated = revision

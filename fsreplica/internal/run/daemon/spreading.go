@@ -16,7 +16,8 @@ import (
 
 // spreading decides whom to contact, and when. One goroutine owns all of it.
 type spreading struct {
-	*node.Node
+	node    *node.Node
+	replica *local.Replica
 	peers   map[wire.Key]*peerState
 	results chan result
 	found   chan wire.Key
@@ -38,7 +39,7 @@ type spreading struct {
 // peerState has a lane for each errand, so that a long download delays no mail.
 type peerState struct {
 	node.Peer
-	busy, due [reconcile + 1]bool
+	busy, due [compare + 1]bool
 	backoff   gossip.Backoff
 	rtt       time.Duration
 	link      *exchange.Link
@@ -76,14 +77,16 @@ type result struct {
 }
 
 func newSpreading(n *node.Node, roamed <-chan struct{}) *spreading {
-	return &spreading{Node: n, peers: map[wire.Key]*peerState{}, results: make(chan result), found: make(chan wire.Key, 64), roamed: roamed,
-		foraging: gossip.Backoff{Min: minForage}}
+	return &spreading{
+		node: n, replica: n.Replica, peers: map[wire.Key]*peerState{}, results: make(chan result), found: make(chan wire.Key, 64),
+		roamed: roamed, foraging: gossip.Backoff{Min: minForage},
+	}
 }
 
 func (s *spreading) run(ctx context.Context) {
-	if s.Discovers() {
-		s.Go(func(ctx context.Context) {
-			discover(ctx, s.Node, func(key wire.Key) {
+	if s.node.Discovers() {
+		s.node.Go(func(ctx context.Context) {
+			discover(ctx, s.node, func(key wire.Key) {
 				select {
 				case s.found <- key:
 				default: // its back-off runs out by itself
@@ -94,7 +97,7 @@ func (s *spreading) run(ctx context.Context) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for news := true; ; {
-		moved, linked, roster := s.Moved.Next(), s.Links.Changed.Next(), s.Group.Changed.Next()
+		moved, linked, roster := s.replica.Moved.Next(), s.node.Links.Changed.Next(), s.replica.Group.Changed.Next()
 		timer.Reset(s.round(time.Now(), news))
 		select {
 		case <-moved:
@@ -120,7 +123,7 @@ func (s *spreading) run(ctx context.Context) {
 		case <-moved:
 			news = true
 		default:
-			news = !s.Installing()
+			news = !s.replica.Installer.Busy()
 		}
 	}
 }
@@ -132,17 +135,17 @@ func (s *spreading) round(now time.Time, news bool) time.Duration {
 		s.hear(peers)
 	}
 	ready := slices.DeleteFunc(slices.Clone(peers), func(p *peerState) bool { return !p.backoff.Ready(now) })
-	if period := s.Tree.Settings().Gossip.AntiEntropy; period != s.period || !now.Before(s.nextExchange) {
-		s.period, s.nextExchange = period, now.Add(period*3/4+time.Duration(s.Rand.Int64N(int64(period/2)+1)))
-		free := slices.DeleteFunc(slices.Clone(ready), func(p *peerState) bool { return p.busy[reconcile] })
-		if s.partner, _ = gossip.Choose(s.Rand, free, (*peerState).roundTrip); s.partner != nil {
-			s.partner.due[reconcile] = true
+	if period := s.replica.Settings().Gossip.AntiEntropy; period != s.period || !now.Before(s.nextExchange) {
+		s.period, s.nextExchange = period, now.Add(period*3/4+time.Duration(s.replica.Edges.Rand.Int64N(int64(period/2)+1)))
+		free := slices.DeleteFunc(slices.Clone(ready), func(p *peerState) bool { return p.busy[compare] })
+		if s.partner, _ = gossip.Choose(s.replica.Edges.Rand, free, (*peerState).roundTrip); s.partner != nil {
+			s.partner.due[compare] = true
 		}
 	}
 	wait := min(s.nextExchange.Sub(now), s.connect(now, peers), s.forage(now, ready))
-	wait = min(wait, s.monger(now, ready), s.catchUp(now, ready))
+	wait = min(wait, s.monger(now, ready), s.follow(now, ready))
 	for _, p := range peers {
-		for e := tell; e <= reconcile; e++ {
+		for e := tell; e <= compare; e++ {
 			switch {
 			case !p.due[e] || p.busy[e]:
 			case !p.backoff.Ready(now):
@@ -157,11 +160,11 @@ func (s *spreading) round(now time.Time, news bool) time.Duration {
 
 // survey brings the peers' states up to date with the roster and the links.
 func (s *spreading) survey(now time.Time) (peers []*peerState) {
-	links, states := s.Links.Connected(), map[wire.Key]*peerState{}
-	for _, member := range s.Group.Peers() {
+	links, states := s.node.Links.Connected(), map[wire.Key]*peerState{}
+	for _, member := range s.replica.Group.Peers() {
 		p := s.peers[member.Key]
 		if p == nil {
-			p = &peerState{failures: complaints{notify: s.Notify}}
+			p = &peerState{failures: complaints{notify: s.replica.Edges.Notify}}
 		}
 		link := links[member.Key]
 		p.Peer = node.Peer{Name: string(member.Name), Key: member.Key, Expected: !p.missed}
@@ -175,7 +178,7 @@ func (s *spreading) survey(now time.Time) (peers []*peerState) {
 		if link != nil && link != p.link || moved {
 			p.backoff.Reset()
 			// Mail that was due while there was no link was never sent.
-			p.due[tell] = p.due[tell] || link != nil && !p.busy[tell] && !p.busy[reconcile] && !s.knows(p)
+			p.due[tell] = p.due[tell] || link != nil && !p.busy[tell] && !p.busy[compare] && !s.knows(p)
 		}
 		if p.link, p.addresses = link, member.Addresses; link != nil {
 			p.rtt, p.visited = link.RoundTrip(), false
@@ -183,7 +186,7 @@ func (s *spreading) survey(now time.Time) (peers []*peerState) {
 		states[member.Key], peers = p, append(peers, p)
 	}
 	for key, link := range links {
-		if s.Group.Roster().Removed(key, link.Card.Chain) {
+		if s.replica.Group.Roster().Removed(key, link.Card.Chain) {
 			link.Close()
 		}
 	}
@@ -200,9 +203,9 @@ func (s *spreading) start(p *peerState, e errand, rumored bool) {
 		p.asked, p.ahead = time.Now(), false
 	}
 	// The time table is large in a large group, and can wait for anti-entropy or a new link.
-	tables := e == reconcile && (p == s.partner || p.link == nil)
-	s.Go(func(ctx context.Context) {
-		r.outcome = contact(ctx, s.Node, peer, e, tables)
+	tables := e == compare && (p == s.partner || p.link == nil)
+	s.node.Go(func(ctx context.Context) {
+		r.outcome = contact(ctx, s.node, peer, e, tables)
 		select {
 		case s.results <- r:
 		case <-ctx.Done():
@@ -217,16 +220,16 @@ func (s *spreading) learn(ctx context.Context, r result) {
 		p.failures.about(ctx, r.err)
 	}
 	if r.err != nil {
-		p.backoff.Failed(time.Now(), s.Rand)
+		p.backoff.Failed(time.Now(), s.replica.Edges.Rand)
 		// A partner that is asleep does not use up the round.
-		if p == s.partner && r.errand == reconcile && !r.reached {
+		if p == s.partner && r.errand == compare && !r.reached {
 			s.nextExchange = time.Time{}
 		}
 		// What was cut short is taken up again.
 		p.due[r.errand], p.visited = p.due[r.errand] || r.reached, false
 		return
 	}
-	if p == s.partner && r.errand == reconcile {
+	if p == s.partner && r.errand == compare {
 		s.partner = nil
 	}
 	p.backoff.Reset()

@@ -3,17 +3,13 @@ package daemon
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"time"
 
-	"episync/fsreplica/internal/base/api"
-	"episync/fsreplica/internal/folder/install"
-	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/watch"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/node"
-	"episync/fsreplica/internal/run/ops"
-	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/rules/reason"
 )
 
 const (
@@ -24,12 +20,15 @@ const (
 	// Polling spends at most a twentieth of the time walking.
 	minPollInterval = 5 * time.Second
 	pollShare       = 20
-	tidyInterval    = 10 * time.Second
+	// Work that keeps failing gets at most one part in this many of the time.
+	retryShare   = 400
+	tidyInterval = 10 * time.Second
 )
 
-// watching keeps the catalog in step with the disk, and tells of what needs a person.
+// watching keeps the catalog in step with the disk.
 type watching struct {
-	*node.Node
+	node      *node.Node
+	replica   *local.Replica
 	watcher   *watch.Watcher
 	unwatched string // why changes can be missed
 	told      string
@@ -40,29 +39,41 @@ type watching struct {
 
 	installed uint64 // the catalog's revision at the last install
 
-	walked, tidied time.Time
-	walkTook       time.Duration
+	walked, tidied, retryAt time.Time
+	walkTook                time.Duration
+}
+
+// nextTry returns when work that began at start, and has just failed, is to be tried again.
+func nextTry(start time.Time) time.Time {
+	return start.Add(min(retryShare*time.Since(start), walkInterval))
 }
 
 func (w *watching) start(ctx context.Context) {
 	var err error
-	if w.watcher, err = w.Scanner.Watch(ctx); err != nil {
+	if w.watcher, err = w.replica.Scanner.Watch(ctx); err != nil {
 		w.unwatched = err.Error()
 	}
 }
 
 func (w *watching) run(ctx context.Context) {
-	w.Go(w.report)
-	failures := complaints{notify: w.Notify}
+	failures := complaints{notify: w.replica.Edges.Notify}
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	var ready <-chan struct{}
 	if w.watcher != nil {
 		ready = w.watcher.Ready()
 	}
-	for {
-		if err := w.round(ctx); !local.IsStale(err) {
-			failures.about(ctx, err)
+	var resumeAt time.Time
+	for hadRoom := false; ; {
+		if start := time.Now(); start.After(resumeAt) || !hadRoom && w.replica.HasRoom() {
+			err := w.round(ctx)
+			if !local.IsStale(err) {
+				failures.about(ctx, err)
+			}
+			// A full disk fails a scan only at its end, when all has been hashed.
+			if resumeAt = start; reason.Of(err).Code == reason.Full {
+				resumeAt, hadRoom = nextTry(start), w.replica.HasRoom()
+			}
 		}
 		select {
 		case <-ready:
@@ -75,18 +86,39 @@ func (w *watching) run(ctx context.Context) {
 
 // round does whatever is due.
 func (w *watching) round(ctx context.Context) error {
-	interval := walkInterval
+	r := w.replica
+	if err := w.notice(ctx); err != nil {
+		return err
+	}
+	if w.listen != r.Settings().Listen || w.discovers != w.node.Discovers() {
+		return r.Reopen("the network settings have changed")
+	}
+	// A scan can leave work that needs no peer, such as putting a conflict's winner back.
+	revision := r.Revision()
+	if state, err := r.State(); err == nil && state.Wanting && !r.Installer.Busy() && revision != w.installed {
+		if err := w.install(ctx); err != nil {
+			return err
+		}
+		w.installed = revision
+	}
+	if err := w.retry(ctx); err != nil || time.Since(w.tidied) < tidyInterval {
+		return err
+	}
+	w.tidied = time.Now()
+	return cmp.Or(r.Tidy(ctx), w.node.Advertise(ctx))
+}
+
+// notice scans what the watcher has reported, or when a walk is due, everything.
+func (w *watching) notice(ctx context.Context) error {
+	interval, notify := walkInterval, w.replica.Edges.Notify
 	if w.unwatched != "" {
 		interval = max(minPollInterval, pollShare*w.walkTook)
 	}
 	// By the wall clock, which goes on during sleep.
 	start := time.Now()
 	walk := start.Round(0).Sub(w.walked).Abs() >= interval
-	if err := w.Scanner.Notice(ctx, walk, w.Notify); err != nil {
+	if err := w.replica.Scanner.Notice(ctx, walk, notify); err != nil {
 		return err
-	}
-	if w.listen != w.Tree.Settings().Listen || w.discovers != w.Discovers() {
-		return w.Reopen("the network settings have changed")
 	}
 	if walk {
 		w.walked, w.walkTook = time.Now().Round(0), time.Since(start)
@@ -95,78 +127,31 @@ func (w *watching) round(ctx context.Context) error {
 		w.unwatched = w.watcher.Degraded()
 	}
 	if w.unwatched != "" && w.told == "" {
-		w.Notify(api.Event{Kind: api.Warned, Text: "changes are found by polling: " + w.unwatched})
+		notify(event.Event{Kind: event.Warned, Text: "changes are found by polling: " + w.unwatched})
 	}
 	w.told = w.unwatched
-	// A scan can leave work that needs no peer, such as putting a conflict's winner back.
-	revision := w.Catalog.Revision()
-	if state, err := w.State(); err == nil && state.Wanting && !w.Installing() && revision != w.installed {
-		if _, err := w.Install(ctx, install.Request{Untried: true, Notify: w.Notify}); err != nil {
-			return err
-		}
-		w.installed = revision
-	}
-	if time.Since(w.tidied) < tidyInterval {
-		return nil
-	}
-	w.tidied = time.Now()
-	return cmp.Or(w.Tidy(ctx), w.Advertise(ctx))
+	return nil
 }
 
-// reportInterval keeps the log from costing more than the work that it tells of.
-const reportInterval = 250 * time.Millisecond
-
-// report logs each conflict, held deletion and path left behind, once.
-func (w *watching) report(ctx context.Context) {
-	for reported := uint64(0); ctx.Err() == nil; {
-		moved := w.Moved.Next()
-		if revision := w.Catalog.Revision(); revision != reported && !w.Installing() {
-			reported = revision
-			start := time.Now()
-			w.reportNews()
-			select {
-			case <-time.After(max(reportInterval, pollShare*time.Since(start))):
-			case <-ctx.Done():
-			}
-		}
-		select {
-		case <-moved:
-		case <-ctx.Done():
-		}
-	}
+func (w *watching) install(ctx context.Context) error {
+	_, err := w.replica.Installer.Install(ctx, local.Request{Untried: true, Notify: w.replica.Edges.Notify})
+	return err
 }
 
-func (w *watching) reportNews() {
-	var conflicts []api.Conflict
-	var left []catalog.Pending
-	var facts []string
-	var held int
-	err := w.Catalog.View(func(tx *catalog.Tx) error {
-		conflicts, held = ops.ListConflicts(tx), int(tx.Meta().Counts.Held)
-		for p := range local.LeftBehind(tx) {
-			if p.Reason != local.ReasonUntried && !install.Passing(p.Reason) && p.Reason != tree.ErrChanging.Error() {
-				left, facts = append(left, p), append(facts, string(p.Path))
-			}
-		}
+// retry looks again at the files that could not be read, or were open. No event says when that ends.
+func (w *watching) retry(ctx context.Context) error {
+	r, start := w.replica, time.Now()
+	if start.Before(w.retryAt) || r.Installer.Busy() {
 		return nil
-	})
-	if err != nil {
-		return // the next round meets it too
 	}
-	for _, conflict := range ops.NewConflicts(w.Told, "logged conflicts", conflicts) {
-		event := api.Event{Kind: api.Conflicted, Path: conflict.Path}
-		if conflict.Repository != "" {
-			event.Hint = fmt.Sprintf("it is inside the git repository %q; see `episync conflicts` before you use that", conflict.Repository)
-		}
-		w.Notify(event)
+	revision := r.Revision()
+	err := r.Scanner.Retry(ctx, r.Edges.Notify)
+	if err == nil && r.Survey.AnyPending(func(why reason.Code) bool { return why == reason.Open }) {
+		err = w.install(ctx)
 	}
-	for i, news := range w.Told.Tell("logged pending", facts) {
-		if news {
-			w.Notify(api.Event{Kind: api.Warned, Path: string(left[i].Path), Text: "left behind: " + left[i].Reason})
-		}
+	// If the catalog has moved, the time went on something else than failing again.
+	if w.retryAt = start.Add(tick / 2); r.Revision() == revision && nextTry(start).After(w.retryAt) {
+		w.retryAt = nextTry(start)
 	}
-	if ops.NewlyHeld(w.Told, "logged held", held) {
-		w.Notify(api.Event{Kind: api.Warned, Text: fmt.Sprintf("%d deletions are held here, in case of a mistake", held),
-			Hint: "`episync sync --confirm-deletes` spreads them, and `episync restore .` undoes them"})
-	}
+	return err
 }

@@ -13,7 +13,6 @@ import (
 	"strings"
 	"syscall"
 
-	"episync/fsreplica/internal/base/api"
 	"episync/fsreplica/internal/base/edges"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
@@ -31,24 +30,31 @@ const (
 	ports     = 200
 )
 
+// Options describe a new replica. Empty fields get their defaults.
+type Options struct {
+	Name     string
+	Listen   string
+	OnDemand bool
+}
+
 // draft is a replica in the making. Its key file, written last, makes it one.
 type draft struct {
-	edges.Edges
+	edges  edges.Edges
 	home   home.Home
-	opts   api.InitOptions
+	opts   Options
 	member home.Member
 	lock   *control.Lock
 	made   []string // the directories that were not there, outermost first
 }
 
 // Check refuses what cannot become a replica, and changes nothing.
-func Check(h home.Home, opts api.InitOptions) error {
+func Check(h home.Home, opts Options) error {
 	dir := h.Folder()
 	if opts.Name != "" && !item.Author(opts.Name).Valid() {
 		return problem.New(problem.Usage, fmt.Sprintf("use up to %d letters, digits, - and _", item.MaxAuthorBytes), "%q cannot be a member's name", opts.Name)
 	}
 	if opts.Listen != "" {
-		if err := config.CheckListen(opts.Listen); err != nil {
+		if err := roster.CheckListen(opts.Listen); err != nil {
 			return err
 		}
 	}
@@ -62,7 +68,7 @@ func Check(h home.Home, opts api.InitOptions) error {
 }
 
 // checkSettings refuses options that a config already there would overrule: it is never rewritten.
-func checkSettings(h home.Home, opts api.InitOptions) error {
+func checkSettings(h home.Home, opts Options) error {
 	settings, err := config.Load(h.Config())
 	if _, missing := os.Stat(h.Config()); err != nil || missing != nil {
 		return err
@@ -78,8 +84,8 @@ func checkSettings(h home.Home, opts api.InitOptions) error {
 }
 
 // newDraft keeps the key of a join that was cut short, since the invitation may be spent on it.
-func newDraft(h home.Home, opts api.InitOptions, e edges.Edges) (*draft, error) {
-	d := &draft{Edges: e, home: h, opts: opts}
+func newDraft(h home.Home, opts Options, e edges.Edges) (*draft, error) {
+	d := &draft{edges: e, home: h, opts: opts}
 	member, err := h.Member()
 	switch {
 	case errors.Is(err, home.ErrNoKey):
@@ -143,10 +149,10 @@ func (d *draft) freePort() string {
 	if d.opts.Listen != "" {
 		return ""
 	}
-	start, port := d.Rand.IntN(ports), 0
+	start, port := d.edges.Rand.IntN(ports), 0
 	for i := range ports {
 		port = firstPort + (start+i)%ports
-		if listener, err := d.Network.Listen(fmt.Sprint("127.0.0.1:", port), d.member.Identity()); err == nil {
+		if listener, err := d.edges.Network.Listen(fmt.Sprint("127.0.0.1:", port), d.member.Identity()); err == nil {
 			listener.Close()
 			break
 		}
@@ -188,26 +194,26 @@ func (d *draft) end() {
 }
 
 // Init makes h the home of the first replica of a new folder.
-func Init(ctx context.Context, h home.Home, opts api.InitOptions, e edges.Edges) (api.Info, error) {
+func Init(ctx context.Context, h home.Home, opts Options, e edges.Edges) (home.Member, error) {
 	if member, _ := h.Member(); !member.Admitted() {
 		if err := Check(h, opts); err != nil {
-			return api.Info{}, err
+			return home.Member{}, err
 		}
 	}
 	d, err := newDraft(h, opts, e)
 	if err != nil {
-		return api.Info{}, err
+		return home.Member{}, err
 	}
 	defer d.end()
 	if err := d.begin(ctx); err != nil {
-		return api.Info{}, err
+		return home.Member{}, err
 	}
 	key, name := d.member.Identity().Key(), d.member.Name
 	if err := d.list(roster.Admission(key, name, nil)); err != nil {
-		return api.Info{}, err
+		return home.Member{}, err
 	}
-	settings, err := config.Load(h.Config())
-	return api.Info{Dir: h.Folder(), Name: string(name), ID: key, Folder: key, Listen: settings.Listen}, cmp.Or(err, d.finish(key, false))
+	err = d.finish(key, false)
+	return d.member, err
 }
 
 // list starts the copy of the roster, in place of that of any folder that was here before.

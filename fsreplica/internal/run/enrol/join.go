@@ -5,7 +5,6 @@ import (
 	"errors"
 	"os"
 
-	"episync/fsreplica/internal/base/api"
 	"episync/fsreplica/internal/base/edges"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/peers/exchange"
@@ -32,7 +31,7 @@ func CheckSource(source, dir string) error {
 
 // Redeem makes h the home of a member, by an invitation. If the inviter is on this machine, at is
 // its folder.
-func Redeem(ctx context.Context, h home.Home, opts api.InitOptions, invitation wire.Invitation, at string, e edges.Edges) error {
+func Redeem(ctx context.Context, h home.Home, opts Options, invitation wire.Invitation, at string, e edges.Edges) error {
 	d, err := newDraft(h, opts, e)
 	if err != nil {
 		return err

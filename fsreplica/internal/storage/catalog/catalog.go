@@ -17,11 +17,12 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/rules/reconcile"
 )
 
 const (
 	// Format numbers the layout of the buckets and their records.
-	Format = 1
+	Format = 2
 
 	fileName = "catalog.db"
 	// A marker of this name asks the next Open to set the catalog aside.
@@ -41,6 +42,7 @@ type Catalog struct {
 	damaged   chan struct{}
 	condemn   func()
 	reads     atomic.Int64
+	outdated  bool
 }
 
 // Create writes an empty catalog into dir, under another name until it is whole.
@@ -103,7 +105,8 @@ func openChecked(dir, path string) (*Catalog, error) {
 		}
 		tx.checkPages(c.file)
 		format, _ := binary.Uvarint(tx.unseal(formatKey, tx.bucket(stateBucket).Get(formatKey)))
-		if format != Format {
+		c.outdated = format == 1
+		if format != Format && !c.outdated {
 			return problem.New(problem.Failed, "upgrade episync on this machine; nothing was changed",
 				"the catalog in %q has format %d, and this episync reads format %d", dir, format, Format)
 		}
@@ -216,7 +219,7 @@ func (c *Catalog) Revision() (revision uint64) {
 }
 
 // Row returns the current row at a path.
-func (c *Catalog) Row(path Path) (row Row, err error) {
+func (c *Catalog) Row(path Path) (row reconcile.Row, err error) {
 	err = c.View(func(tx *Tx) error { row = tx.Get(path); return nil })
 	return row, err
 }

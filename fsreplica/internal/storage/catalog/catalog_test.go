@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/vv"
 )
 
@@ -23,10 +25,10 @@ func TestRowsComeByDirectory(t *testing.T) {
 		wantPaths(t, "all", tx.Rows(), ordered...)
 		wantPaths(t, "after a/z", tx.RowsAfter(Key("a/z")), ordered[6:]...)
 		wantPaths(t, "the roster", tx.Roster(), "/member/x")
-		wantPaths(t, "from a", tx.From("a"), "a", "a/b", "a/z", "a/b/c")
-		wantPaths(t, "from the root", tx.From(item.Root), slices.Concat(ordered[:3], ordered[4:])...)
+		wantPaths(t, "from a", reconcile.From(tx, "a"), "a", "a/b", "a/z", "a/b/c")
+		wantPaths(t, "from the root", reconcile.From(tx, item.Root), slices.Concat(ordered[:3], ordered[4:])...)
 		wantPaths(t, "children", tx.ChildrenFrom(item.Root, "a.b"), "a.b", "z")
-		if !tx.Occupied("ab") || tx.Occupied("z") {
+		if !reconcile.Occupied(tx, "ab") || reconcile.Occupied(tx, "z") {
 			t.Error("Occupied is wrong")
 		}
 	})
@@ -41,9 +43,9 @@ func TestIndexesAndSumsFollowTheRows(t *testing.T) {
 		set(tx, "both", x, y)
 		set(tx, "d", late)
 		set(tx, "e", early)
-		tx.Edit("fetched", func(row *Row) { row.Aux = holding(version(item.File, 3, 9, "zzzz")) })
-		tx.SetRecord("both", Record{Content: y.Content, Stat: Stat{Size: MinIndexedBytes}})
-		tx.SetRecord("copy", Record{Content: x.Content, Of: "both"})
+		tx.Edit("fetched", func(row *reconcile.Row) { row.Aux = holding(version(item.File, 3, 9, "zzzz")) })
+		tx.SetRecord("both", reconcile.Record{Content: y.Content, Stat: reconcile.Stat{Size: MinIndexedBytes}})
+		tx.SetRecord("copy", reconcile.Record{Content: x.Content, Of: "both"})
 	})
 	must(t, c.Audit())
 	update(t, c, func(tx *Tx) {
@@ -58,17 +60,17 @@ func TestIndexesAndSumsFollowTheRows(t *testing.T) {
 			t.Errorf("got %+v and %+v", meta, tx.Get("both"))
 		}
 
-		tx.Edit("d", func(row *Row) { row.Dormant = true })
+		tx.Edit("d", func(row *reconcile.Row) { row.Dormant = true })
 		wantPaths(t, "dormant", tx.Tombstones(true), "d")
 		late.Cert.Activated++
 		set(tx, "d", late)
 		wantPaths(t, "dormant after waking", tx.Tombstones(true))
 
-		if tx.SetRecord("copy", Record{}); len(tx.Get("both").Copies) != 0 {
+		if tx.SetRecord("copy", reconcile.Record{}); len(tx.Get("both").Copies) != 0 {
 			t.Error("a copy is listed without its record")
 		}
 		for _, row := range slices.Collect(tx.Rows()) {
-			tx.Edit(row.Path, func(row *Row) { *row = Row{Path: row.Path} })
+			tx.Edit(row.Path, func(row *reconcile.Row) { *row = reconcile.Row{Path: row.Path} })
 		}
 		wantPaths(t, "at the end", tx.Rows())
 		if meta := tx.Meta(); meta.Counts != (Counts{}) || meta.Checksum != (Checksum{}) {
@@ -88,14 +90,14 @@ func TestAChangeWakesWhatDependsOnIt(t *testing.T) {
 				t.Errorf("%s: pending %q, want %q", name, got, want)
 			}
 			for _, path := range got {
-				tx.Settle(path)
+				tx.Unpend(path)
 			}
 		}
 		step("a directory", func() { set(tx, "a", version(item.Directory, 1, 1, "")) }, "a")
 		step("a deep file", func() { set(tx, "a/b/c/f", x) }, "a/b", "a/b/c", "a/b/c/f")
 		step("its edit", func() { set(tx, "a/b/c/f", y) }, "a/b/c/f")
 		step("its deletion", func() { set(tx, "a/b/c/f", version(item.Deletion, 2, 2, "")) }, "a/b", "a/b/c")
-		step("one already on disk", func() { tx.SetRecord("a/f", Record{Content: x.Content}); set(tx, "a/f", x) })
+		step("one already on disk", func() { tx.SetRecord("a/f", reconcile.Record{Content: x.Content}); set(tx, "a/f", x) })
 		step("a conflict", func() { set(tx, "a/f", x, y) }, "a/f")
 		step("a copy's name", func() { set(tx, "a/f.conflict-x", x) }, "a/f", "a/f.conflict-x")
 		step("the roster", func() { set(tx, "/member/x", x) })
@@ -108,7 +110,7 @@ func TestPendingIsListedBothWaysAcrossEmptiedPages(t *testing.T) {
 	update(t, c, func(tx *Tx) {
 		for i := range 900 {
 			paths = append(paths, Path(fmt.Sprintf("f%03d", i)))
-			tx.Pend(paths[i], "")
+			tx.Pend(paths[i], reason.Reason{})
 		}
 	})
 	for _, kept := range [][]Path{{"f000", "f450", "f899"}, {"f450"}, nil} {
@@ -116,7 +118,7 @@ func TestPendingIsListedBothWaysAcrossEmptiedPages(t *testing.T) {
 		err := c.Update(func(tx *Tx) error {
 			for _, path := range paths {
 				if !slices.Contains(kept, path) {
-					tx.Settle(path)
+					tx.Unpend(path)
 				}
 			}
 			for _, after := range []Path{item.Root, "f000", "f450", "f700", "g"} {
@@ -143,7 +145,7 @@ func TestOnlyAWholeChangeIsWritten(t *testing.T) {
 	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.SetIntents("", []byte("steps")) })
 	before, err := os.ReadFile(filepath.Join(c.dir, fileName))
 	must(t, err)
-	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.Pend("a", ""); tx.Settle("b"); tx.Meta().Origin = 1 })
+	update(t, c, func(tx *Tx) { fill(tx, "a"); tx.Pend("a", reason.Reason{}); tx.Unpend("b"); tx.Meta().Origin = 1 })
 	if err := c.Update(func(tx *Tx) error { fill(tx, "b"); tx.SetIntents("", nil); return refused }); err != refused {
 		t.Errorf("got %v", err)
 	}

@@ -7,19 +7,20 @@ import (
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/pack"
+	"episync/fsreplica/internal/rules/reconcile"
 )
 
-func sampleRows() []Row {
+func sampleRows() []reconcile.Row {
 	x, y := version(item.File, 1, 1, "x"), version(item.File, 2, 1, "y")
 	x.Mode, x.MTime = 0o644, math.MaxInt64
-	stat := Stat{Size: 1, MTime: math.MinInt64, CTime: 7, Inode: math.MaxUint64, Mode: 0o777}
-	rows := []Row{
+	stat := reconcile.Stat{Size: 1, MTime: math.MinInt64, CTime: 7, Inode: math.MaxUint64, Mode: 0o777}
+	rows := []reconcile.Row{
 		{Item: holding(x)},
-		{Item: holding(x), Record: Record{Content: x.Content, Mode: 0o600, Stat: stat}},
-		{Item: holding(x), Aux: holding(x, y), Copies: []string{"a", "\xff"}, Ignored: ByConfig, Trouble: "unreadable"},
-		{Record: Record{Content: y.Content, Of: "owner", Stat: stat}},
+		{Item: holding(x), Record: reconcile.Record{Content: x.Content, Mode: 0o600, Stat: stat}},
+		{Item: holding(x), Aux: holding(x, y), Copies: []string{"a", "\xff"}, Ignored: reconcile.ByConfig, Trouble: "unreadable"},
+		{Record: reconcile.Record{Content: y.Content, Of: "owner", Stat: stat}},
 	}
-	for i := range len(new(Row).flags()) {
+	for i := range len(new(reconcile.Row).flags()) {
 		row := rows[1]
 		*row.flags()[i] = true
 		rows = append(rows, row)
@@ -40,7 +41,7 @@ func encodePast(p Past) []byte {
 
 func TestRecordsAreReadAsWritten(t *testing.T) {
 	for _, row := range sampleRows() {
-		if got, err := decodeRow("", row.encode()); err != nil || !reflect.DeepEqual(got, row) {
+		if got, err := decodeRow("", encodeRow(row)); err != nil || !reflect.DeepEqual(got, row) {
 			t.Errorf("%+v came back as %+v, %v", row, got, err)
 		}
 	}
@@ -53,17 +54,17 @@ func TestRecordsAreReadAsWritten(t *testing.T) {
 
 func FuzzRow(f *testing.F) {
 	for _, row := range sampleRows() {
-		f.Add(row.encode())
+		f.Add(encodeRow(row))
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		row, err := decodeRow("d/f", value)
 		if err != nil {
 			return
 		}
-		if again, err := decodeRow("d/f", row.encode()); err != nil || !reflect.DeepEqual(again, row) {
+		if again, err := decodeRow("d/f", encodeRow(row)); err != nil || !reflect.DeepEqual(again, row) {
 			t.Fatalf("%+v came back as %+v, %v", row, again, err)
 		}
-		for _, e := range row.entries() {
+		for _, e := range entriesOf(row) {
 			if e.key[len(e.key)-3:] != Key(row.Path) {
 				t.Fatalf("the index key %q does not name the row", e.key)
 			}

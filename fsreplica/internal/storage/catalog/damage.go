@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"reflect"
 	"runtime"
 	"runtime/debug"
 	"strings"
 	"syscall"
+
+	"episync/fsreplica/internal/rules/item"
 
 	bolt "go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
@@ -70,13 +73,16 @@ func guard(run func() error) (err error) {
 	return run()
 }
 
+// ourCode starts the name of every function that uses a catalog, whatever the module is called.
+var ourCode, _, _ = strings.Cut(reflect.TypeFor[Catalog]().PkgPath(), "/internal/")
+
 // panickedInBolt tells a damaged page from a bug of ours, which must not cost the catalog.
 func panickedInBolt() bool {
 	callers := make([]uintptr, 32)
 	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers)])
 	for {
 		frame, more := frames.Next()
-		if inBolt := strings.HasPrefix(frame.Function, "go.etcd.io/bbolt"); inBolt || !more || strings.HasPrefix(frame.Function, "episync/") {
+		if inBolt := strings.HasPrefix(frame.Function, "go.etcd.io/bbolt"); inBolt || !more || strings.HasPrefix(frame.Function, ourCode) {
 			return inBolt
 		}
 	}
@@ -103,7 +109,7 @@ func (c *Catalog) Audit() error {
 		for row := range tx.Rows() {
 			sums.sum(row)
 			sums.count(row, 1)
-			for _, e := range row.entries() {
+			for _, e := range entriesOf(row) {
 				want[e.bucket]++
 				if !tx.has(e.bucket, []byte(e.key)) {
 					return fmt.Errorf("%w: an index lacks %q", ErrDamaged, row.Path)
@@ -117,8 +123,10 @@ func (c *Catalog) Audit() error {
 		}
 		for range tx.History() {
 		}
-		for _, mount := range append(tx.Awaited(), "") {
-			tx.Intents(mount)
+		for range tx.Pending(item.Root, false) {
+		}
+		for _, volume := range append(tx.Awaited(), item.Root) {
+			tx.Intents(volume)
 		}
 		if meta := tx.Meta(); want != have || sums.Counts != meta.Counts || sums.Checksum != meta.Checksum {
 			return fmt.Errorf("%w: its sums do not match its rows", ErrDamaged)

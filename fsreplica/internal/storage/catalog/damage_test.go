@@ -50,7 +50,7 @@ func readAll(c *Catalog) (string, error) {
 	var all []byte
 	err := c.View(func(tx *Tx) error {
 		for row := range tx.Log(vv.Dot{Origin: 1}) {
-			all = append(append(all, row.Path...), row.encode()...)
+			all = append(append(all, row.Path...), encodeRow(row)...)
 		}
 		for past := range tx.History() {
 			all = append(all, encodePast(past)...)

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/vv"
 )
 
@@ -48,7 +49,7 @@ func holding(versions ...item.Version) item.Item {
 }
 
 func set(tx *Tx, path Path, versions ...item.Version) {
-	tx.Edit(path, func(row *Row) { row.Item = holding(versions...) })
+	tx.Edit(path, func(row *reconcile.Row) { row.Item = holding(versions...) })
 }
 
 // fill puts a file at each path.
@@ -58,7 +59,7 @@ func fill(tx *Tx, paths ...Path) {
 	}
 }
 
-func wantPaths(t *testing.T, what string, rows iter.Seq[Row], want ...Path) {
+func wantPaths(t *testing.T, what string, rows iter.Seq[reconcile.Row], want ...Path) {
 	t.Helper()
 	var got []Path
 	for row := range rows {

@@ -8,19 +8,19 @@ import (
 	"episync/fsreplica/internal/rules/pack"
 )
 
-// Cause is why a content is in the store.
+// Cause is why history holds a content.
 type Cause uint8
 
 const (
 	Replaced Cause = iota
 	Removed
 	Rotten
-	Base // a copy of a file that may be merged
+	Base // a copy that episync made for its own use: to merge from, or to install
 )
 
 func (c Cause) String() string { return [...]string{"replaced", "deleted", "damaged", "base"}[c] }
 
-// Past is an entry of history. A file's content is in the store; a link's is its Target.
+// Past is an entry of history.
 type Past struct {
 	Path Path
 	item.Content
@@ -28,16 +28,22 @@ type Past struct {
 	Size   int64
 	MTime  int64
 	Mode   uint16
-	Target string
+	Target string // of a link
 	Cause  Cause
+	Name   string      // of the file that holds the bytes
+	By     item.Author // whose update displaced it
+	// Ancestors are those of the version that a base was copied from.
+	Ancestors []item.Hash
 }
 
+// key puts the entries of one content together, the newest first, and of those a base.
 func (p Past) key() []byte {
-	key := binary.BigEndian.AppendUint64(nil, uint64(max(p.Time, 0)))
-	return append(append(key, Key(p.Path)...), p.Hash[:]...)
+	key := binary.BigEndian.AppendUint64(p.Hash[:], ^uint64(max(p.Time, 0)))
+	return append(append(key, ^byte(p.Cause)), p.Name+"/"+string(p.Path)...)
 }
 
-func (p Past) pack(w *pack.Writer) {
+func encodePast(p Past) []byte {
+	var w pack.Writer
 	w.String(string(p.Path))
 	w.Uint(uint64(p.Kind))
 	w.Raw(p.Hash[:])
@@ -47,6 +53,13 @@ func (p Past) pack(w *pack.Writer) {
 	w.Uint(uint64(p.Mode))
 	w.String(p.Target)
 	w.Uint(uint64(p.Cause))
+	w.String(p.Name)
+	w.String(string(p.By))
+	w.Len(len(p.Ancestors))
+	for _, hash := range p.Ancestors {
+		w.Raw(hash[:])
+	}
+	return w
 }
 
 func decodePast(value []byte) (p Past, err error) {
@@ -58,14 +71,19 @@ func decodePast(value []byte) (p Past, err error) {
 	p.Mode = uint16(r.Uint(0o777))
 	p.Target = r.String(item.MaxTargetBytes)
 	p.Cause = Cause(r.Uint(uint64(Base)))
+	p.Name = r.String(item.MaxNameBytes)
+	p.By = item.Author(r.String(item.MaxAuthorBytes))
+	for range r.Len(item.MaxAncestors) {
+		var hash item.Hash
+		r.Raw(hash[:])
+		p.Ancestors = append(p.Ancestors, hash)
+	}
 	return p, r.End()
 }
 
-// Remember adds an entry to history.
+// Remember adds an entry to the index of history.
 func (tx *Tx) Remember(p Past) {
-	var w pack.Writer
-	p.pack(&w)
-	tx.put(historyBucket, p.key(), seal(p.key(), w))
+	tx.put(historyBucket, p.key(), seal(p.key(), encodePast(p)))
 	pruning := &tx.Meta().Pruning
 	pruning.Bytes += p.Size
 	if pruning.Oldest == 0 || p.Time < pruning.Oldest {
@@ -73,13 +91,18 @@ func (tx *Tx) Remember(p Past) {
 	}
 }
 
-// Forget takes an entry out of history.
+// Forget takes an entry out of the index.
 func (tx *Tx) Forget(p Past) { tx.delete(historyBucket, p.key()) }
 
-// History yields the entries, oldest first.
-func (tx *Tx) History() iter.Seq[Past] {
+// History yields all the entries, in the order of their hashes.
+func (tx *Tx) History() iter.Seq[Past] { return tx.pasts(nil) }
+
+// HistoryOf yields the entries that have a hash, the newest first.
+func (tx *Tx) HistoryOf(hash item.Hash) iter.Seq[Past] { return tx.pasts(hash[:]) }
+
+func (tx *Tx) pasts(prefix []byte) iter.Seq[Past] {
 	return func(yield func(Past) bool) {
-		for key, sealed := range tx.scan(historyBucket, nil, nil) {
+		for key, sealed := range tx.scan(historyBucket, prefix, nil) {
 			past, err := decodePast(tx.unseal(key, sealed))
 			if check(err); !yield(past) {
 				return

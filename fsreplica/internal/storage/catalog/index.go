@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/vv"
 )
 
@@ -22,7 +23,7 @@ type Mark byte
 const (
 	Auxiliary  Mark = 'a'
 	Conflicted Mark = 'c'
-	Gone       Mark = 'g'
+	Missing    Mark = 'g'
 	Troubled   Mark = 't'
 )
 
@@ -32,8 +33,8 @@ type entry struct {
 	key    string
 }
 
-func (r Row) entries() []entry {
-	if r.empty() {
+func entriesOf(r reconcile.Row) []entry {
+	if isBlank(r) {
 		return nil
 	}
 	key, entries := Key(r.Path), make([]entry, 0, 2)
@@ -53,8 +54,8 @@ func (r Row) entries() []entry {
 	}
 	mark(Auxiliary, !r.Aux.Absent())
 	mark(Conflicted, r.Conflicted())
-	mark(Gone, r.Record.Gone)
-	mark(Troubled, r.Trouble != "" || r.Record.Damaged)
+	mark(Missing, r.Record.Missing())
+	mark(Troubled, !r.Unsent().None())
 	if r.Record.Kind == item.File && r.Record.Stat.Size >= MinIndexedBytes {
 		add(hashBucket, r.Record.Hash[:indexedHashBytes])
 	}
@@ -73,12 +74,12 @@ func stage(dormant bool) []byte {
 }
 
 // indexed yields the rows that an index names. Each key starts with width bytes of its own.
-func (tx *Tx) indexed(b bucket, prefix, from []byte, width int) iter.Seq[Row] {
-	return func(yield func(Row) bool) {
+func (tx *Tx) indexed(b bucket, prefix, from []byte, width int) iter.Seq[reconcile.Row] {
+	return func(yield func(reconcile.Row) bool) {
 		for key := range tx.scan(b, prefix, from) {
 			// An index has no checksum: its row vouches for it.
 			row := tx.Get(pathOf(key[min(width, len(key)):]))
-			if !slices.Contains(row.entries(), entry{b, string(key)}) {
+			if !slices.Contains(entriesOf(row), entry{b, string(key)}) {
 				check(fmt.Errorf("an index is wrong about %q", row.Path))
 			}
 			if !yield(row) {
@@ -89,7 +90,7 @@ func (tx *Tx) indexed(b bucket, prefix, from []byte, width int) iter.Seq[Row] {
 }
 
 // Log yields the rows whose last update by after's origin is later than after, oldest first.
-func (tx *Tx) Log(after vv.Dot) iter.Seq[Row] {
+func (tx *Tx) Log(after vv.Dot) iter.Seq[reconcile.Row] {
 	after.Seq++
 	from := logPrefix(after)
 	return tx.indexed(logBucket, from[:8], from, len(from))
@@ -97,16 +98,18 @@ func (tx *Tx) Log(after vv.Dot) iter.Seq[Row] {
 
 // Tombstones yields the active or the dormant items that hold nothing but deletions, in order of
 // activation.
-func (tx *Tx) Tombstones(dormant bool) iter.Seq[Row] {
+func (tx *Tx) Tombstones(dormant bool) iter.Seq[reconcile.Row] {
 	return tx.indexed(expiryBucket, stage(dormant), nil, 9)
 }
 
 // Marked yields the rows that have a mark, in the order of Key.
-func (tx *Tx) Marked(m Mark) iter.Seq[Row] { return tx.indexed(markBucket, []byte{byte(m)}, nil, 1) }
+func (tx *Tx) Marked(m Mark) iter.Seq[reconcile.Row] {
+	return tx.indexed(markBucket, []byte{byte(m)}, nil, 1)
+}
 
 // Holders yields the rows that record a file with this hash, unless it is small.
-func (tx *Tx) Holders(hash item.Hash) iter.Seq[Row] {
-	return func(yield func(Row) bool) {
+func (tx *Tx) Holders(hash item.Hash) iter.Seq[reconcile.Row] {
+	return func(yield func(reconcile.Row) bool) {
 		for row := range tx.indexed(hashBucket, hash[:indexedHashBytes], nil, indexedHashBytes) {
 			if row.Record.Hash == hash && !yield(row) {
 				return

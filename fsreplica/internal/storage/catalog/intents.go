@@ -8,17 +8,17 @@ import (
 
 const intentsName = "intents"
 
-func intentsKey(mount Path) []byte {
-	if mount == item.Root {
+func intentsKey(volume Path) []byte {
+	if volume == item.Root {
 		return []byte(intentsName)
 	}
-	return []byte(intentsName + "/" + string(mount))
+	return []byte(intentsName + "/" + string(volume))
 }
 
-// Intents returns the steps of an interrupted install that wait for the disk at mount, or for the
+// Intents returns the steps of an interrupted install that wait for the volume at a path, or for the
 // root, those of the install that is under way. It returns nil if there are none.
-func (tx *Tx) Intents(mount Path) []byte {
-	key := intentsKey(mount)
+func (tx *Tx) Intents(volume Path) []byte {
+	key := intentsKey(volume)
 	sealed := tx.bucket(stateBucket).Get(key)
 	if sealed == nil {
 		return nil
@@ -27,19 +27,19 @@ func (tx *Tx) Intents(mount Path) []byte {
 }
 
 // SetIntents stores what Intents returns.
-func (tx *Tx) SetIntents(mount Path, intents []byte) {
-	if key := intentsKey(mount); intents == nil {
+func (tx *Tx) SetIntents(volume Path, intents []byte) {
+	if key := intentsKey(volume); intents == nil {
 		tx.delete(stateBucket, key)
 	} else {
 		tx.put(stateBucket, key, seal(key, bytes.Clone(intents)))
 	}
 }
 
-// Awaited lists the mount points for whose disks intents wait.
-func (tx *Tx) Awaited() (mounts []Path) {
+// Awaited lists the volumes for which intents wait.
+func (tx *Tx) Awaited() (volumes []Path) {
 	prefix := []byte(intentsName + "/")
 	for key := range tx.scan(stateBucket, prefix, prefix) {
-		mounts = append(mounts, Path(key[len(prefix):]))
+		volumes = append(volumes, Path(key[len(prefix):]))
 	}
-	return mounts
+	return volumes
 }

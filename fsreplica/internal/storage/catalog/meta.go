@@ -8,6 +8,7 @@ import (
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/pack"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/vv"
 )
 
@@ -36,30 +37,26 @@ type Meta struct {
 	// Storing identifies the settings under which it was last decided what to store.
 	Storing item.Hash `cbor:"10,keyasint"`
 	// Deleted is the brake's memory of the last hour, oldest first.
-	Deleted []Deleted `cbor:"11,keyasint,omitempty"`
+	Deleted []reconcile.Deleted `cbor:"11,keyasint,omitempty"`
 	// Stable is what every member had seen when dormant certificates were last retired.
 	Stable  vv.Vector `cbor:"12,keyasint,omitempty"`
 	Pruning Pruning   `cbor:"13,keyasint"`
+	// ConflictSum changes whenever a row that is in conflict does.
+	ConflictSum uint64 `cbor:"14,keyasint,omitempty"`
+	// Unindexed is set while history may hold more than the catalog lists, or the other way round.
+	Unindexed bool `cbor:"15,keyasint,omitempty"`
 }
 
 // Counts are kept up to date with every row.
 type Counts struct {
 	_            struct{} `cbor:",toarray"`
 	Files, Bytes int64    // live files and links
-	Recorded     int64    // files and links that this disk has had, Gone ones included
+	Recorded     int64    // files and links that this disk has had, missing ones included
 	Lacking      int64    // live files that the folder's rules allow and this disk does not store
 	Held         int64    // files and links
 	Conflicts    int64
 	Active       int64
 	Dormant      int64
-}
-
-// Deleted is a batch of deletions that the brake let through.
-type Deleted struct {
-	_      struct{} `cbor:",toarray"`
-	Time   int64
-	Files  int64
-	Before int64 // files recorded until then
 }
 
 // Pruning says when history must next be looked at.
@@ -77,7 +74,7 @@ func (m Meta) Known() vv.Vector { return m.DBVV.Join(m.Heard) }
 func (m Meta) IsPublished(d vv.Dot) bool { return d.Origin != m.Origin || d.Seq <= m.Published }
 
 // sum adds a row's versions to the checksum, or takes them away again.
-func (m *Meta) sum(r Row) {
+func (m *Meta) sum(r reconcile.Row) {
 	for _, v := range r.Item.Versions {
 		if v.Kind != item.Deletion {
 			w := make(pack.Writer, 0, 256)
@@ -92,7 +89,7 @@ func (m *Meta) sum(r Row) {
 }
 
 // count adds (sign 1) or takes away (sign -1) what a row contributes to the counts.
-func (m *Meta) count(r Row, sign int64) {
+func (m *Meta) count(r reconcile.Row, sign int64) {
 	if r.Path.IsRoster() {
 		return
 	}
@@ -107,11 +104,11 @@ func (m *Meta) count(r Row, sign int64) {
 		c.Bytes += sign * ranked[0].Size
 	}
 	file := r.Record.Exists() && r.Record.Kind != item.Directory && r.Record.Of == ""
-	stored := r.Ignored == ByNobody && !r.Record.Damaged && (r.Record.Present() || len(r.Copies) > 0)
+	stored := r.Ignored == reconcile.ByNobody && !r.Record.Damaged && (r.Record.Present() || len(r.Copies) > 0)
 	_, tombstone := r.Item.Certificate()
-	add(&c.Recorded, file && r.Ignored == ByNobody)
-	add(&c.Held, file && r.Record.Held)
-	add(&c.Lacking, view.Has(item.File) && r.Ignored != ByFolder && !stored)
+	add(&c.Recorded, file && r.Ignored == reconcile.ByNobody)
+	add(&c.Held, file && (r.Record.Absence == reconcile.Away || r.Record.Absence == reconcile.Held && view.Lives()))
+	add(&c.Lacking, view.Has(item.File) && r.Ignored != reconcile.ByFolder && !stored)
 	add(&c.Conflicts, r.Conflicted())
 	add(&c.Active, tombstone && !r.Dormant)
 	add(&c.Dormant, tombstone && r.Dormant)

@@ -3,35 +3,29 @@ package catalog
 import (
 	"bytes"
 	"iter"
-	"strings"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/reconcile"
 )
 
-// Pending is a path where the disk may not show the catalog.
-type Pending struct {
-	Path   Path
-	Reason string // empty until an install has tried
-}
-
-// Pend makes a path pending, or changes the reason.
-func (tx *Tx) Pend(path Path, reason string) {
+// Pend makes a path pending, or changes the reason. It has none until an install has tried.
+func (tx *Tx) Pend(path Path, why reason.Reason) {
 	key := []byte(Key(path))
-	// The leading byte keeps an empty reason apart from a missing key.
-	if value := "." + reason; string(tx.bucket(pendingBucket).Get(key)) != value {
-		tx.put(pendingBucket, key, []byte(value))
+	if sealed := seal(key, []byte(encodeReason(why))); !bytes.Equal(tx.bucket(pendingBucket).Get(key), sealed) {
+		tx.put(pendingBucket, key, sealed)
 	}
 }
 
 // Recheck makes a path pending unless the disk plainly shows it already.
 func (tx *Tx) Recheck(path Path) {
-	if !tx.Get(path).settled() {
-		tx.Pend(path, "")
+	if tx.Get(path).NeedsPlan() {
+		tx.Pend(path, reason.Reason{})
 	}
 }
 
-// Settle takes a path off the pending list.
-func (tx *Tx) Settle(path Path) {
+// Unpend takes a path off the pending list.
+func (tx *Tx) Unpend(path Path) {
 	tx.delete(pendingBucket, []byte(Key(path)))
 	tx.woken = item.Root
 }
@@ -47,14 +41,14 @@ func (tx *Tx) AnyPending() bool {
 
 // Pending yields the pending paths past after, in the order of Key or against it. The root stands
 // for the start.
-func (tx *Tx) Pending(after Path, backwards bool) iter.Seq[Pending] {
-	return func(yield func(Pending) bool) {
+func (tx *Tx) Pending(after Path, backwards bool) iter.Seq[reconcile.Left] {
+	return func(yield func(reconcile.Left) bool) {
 		keys := tx.scan(pendingBucket, nil, []byte(Key(after)+"\x00"))
 		if backwards {
 			keys = tx.pendingBefore(after)
 		}
 		for key, value := range keys {
-			if !yield(Pending{pathOf(key), strings.TrimPrefix(string(value), ".")}) {
+			if !yield(reconcile.Left{Path: pathOf(key), Reason: decodeReason(string(tx.unseal(key, value)))}) {
 				return
 			}
 		}
@@ -85,12 +79,12 @@ func (tx *Tx) pendingBefore(end Path) iter.Seq2[[]byte, []byte] {
 }
 
 // wake makes pending every path whose place on disk can depend on the change from old to row.
-func (tx *Tx) wake(old, row Row) {
+func (tx *Tx) wake(old, row reconcile.Row) {
 	if row.Path.IsRoster() {
 		return
 	}
-	if (!old.View().SameVersions(row.View()) || old.Record.Gone != row.Record.Gone) && !row.settled() {
-		tx.Pend(row.Path, "")
+	if (!old.View().SameVersions(row.View()) || old.Record.Missing() != row.Record.Missing()) && row.NeedsPlan() {
+		tx.Pend(row.Path, reason.Reason{})
 	}
 	if old.Occupies() == row.Occupies() && old.Record.Exists() == row.Record.Exists() {
 		return
@@ -98,23 +92,26 @@ func (tx *Tx) wake(old, row Row) {
 	// A directory with no version of its own comes and goes with its contents.
 	if dir := row.Path.Dir(); dir != tx.woken {
 		for up := dir; up != item.Root && !tx.Get(up).View().Has(item.Directory); up = up.Dir() {
-			tx.Pend(up, "")
+			tx.Pend(up, reason.Reason{})
 		}
 		tx.woken = dir
 	}
 	// A real item takes a name from a conflict copy, and gives it back.
-	if old.Occupies() != row.Occupies() && strings.Contains(row.Path.Name(), item.CopyMark) {
-		var neighbours []Path
-		for key := range tx.scan(markBucket, []byte(string(Conflicted)+Key(row.Path.Sibling(""))), nil) {
-			neighbours = append(neighbours, pathOf(key[1:]))
-		}
-		for _, path := range neighbours {
-			tx.Pend(path, "")
+	if old.Occupies() != row.Occupies() {
+		for _, owner := range reconcile.Claimants(tx, row.Path) {
+			if owner.Conflicted() {
+				tx.Pend(owner.Path, reason.Reason{})
+			}
 		}
 	}
 }
 
 // Reason returns why an install has failed at path, if it has.
-func (tx *Tx) Reason(path Path) string {
-	return strings.TrimPrefix(string(tx.bucket(pendingBucket).Get([]byte(Key(path)))), ".")
+func (tx *Tx) Reason(path Path) reason.Reason {
+	key := []byte(Key(path))
+	sealed, pending := tx.get(pendingBucket, key)
+	if !pending {
+		return reason.Reason{}
+	}
+	return decodeReason(string(tx.unseal(key, sealed)))
 }

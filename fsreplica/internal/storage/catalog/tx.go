@@ -6,7 +6,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/zeebo/xxh3"
+
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 )
 
 // Tx is a transaction. Nothing may be changed while one of its sequences is being read.
@@ -20,13 +23,13 @@ type Tx struct {
 
 // lookup is a row with its key and its stored bytes.
 type lookup struct {
-	row         Row
+	row         reconcile.Row
 	key, sealed []byte
 }
 
-func (tx *Tx) row(path Path, key, sealed []byte) Row {
+func (tx *Tx) row(path Path, key, sealed []byte) reconcile.Row {
 	if tx.reads++; sealed == nil {
-		return Row{Path: path}
+		return reconcile.Row{Path: path}
 	}
 	row, err := decodeRow(path, tx.unseal(key, sealed))
 	check(err)
@@ -34,7 +37,7 @@ func (tx *Tx) row(path Path, key, sealed []byte) Row {
 }
 
 // Get returns the row at path, which is blank if nothing is known.
-func (tx *Tx) Get(path Path) Row { return tx.lookUp(path).row }
+func (tx *Tx) Get(path Path) reconcile.Row { return tx.lookUp(path).row }
 
 func (tx *Tx) lookUp(path Path) *lookup {
 	if tx.last.key == nil || tx.last.row.Path != path {
@@ -47,7 +50,7 @@ func (tx *Tx) lookUp(path Path) *lookup {
 
 // Edit changes the row at path, and with it the indexes, the sums and what is pending. change must
 // not alter the row's slices in place, nor edit the same row.
-func (tx *Tx) Edit(path Path, change func(*Row)) {
+func (tx *Tx) Edit(path Path, change func(*reconcile.Row)) {
 	found := tx.lookUp(path)
 	old, key, stored := found.row, found.key, found.sealed
 	row := old
@@ -58,14 +61,15 @@ func (tx *Tx) Edit(path Path, change func(*Row)) {
 		row.Dormant = false
 	}
 	row.Fetched = row.Fetched && row.View().Lives()
-	if row.empty() {
+	var sealed []byte
+	if isBlank(row) {
 		if stored == nil {
 			return
 		}
-		row = Row{Path: path}
+		row = reconcile.Row{Path: path}
 		tx.delete(rowBucket, key)
 		tx.last = lookup{}
-	} else if sealed := seal(key, row.encode()); !bytes.Equal(sealed, stored) {
+	} else if sealed = seal(key, encodeRow(row)); !bytes.Equal(sealed, stored) {
 		tx.put(rowBucket, key, sealed)
 		tx.last = lookup{}
 	} else {
@@ -77,27 +81,33 @@ func (tx *Tx) Edit(path Path, change func(*Row)) {
 		meta.sum(old)
 		meta.sum(row)
 	}
+	if old.Conflicted() {
+		meta.ConflictSum ^= xxh3.Hash(stored)
+	}
+	if row.Conflicted() {
+		meta.ConflictSum ^= xxh3.Hash(sealed)
+	}
 	meta.count(old, -1)
 	meta.count(row, 1)
 	meta.Heard = meta.Heard.Join(row.View().IVV)
 	if path.IsRoster() {
 		meta.Roster++
 	}
-	tx.reindex(old.entries(), row.entries())
+	tx.reindex(entriesOf(old), entriesOf(row))
 	tx.wake(old, row)
 }
 
 // SetRecord replaces the record at path, and keeps the lists of conflict copies in step.
-func (tx *Tx) SetRecord(path Path, record Record) {
+func (tx *Tx) SetRecord(path Path, record reconcile.Record) {
 	var was string
-	tx.Edit(path, func(row *Row) { was, row.Record = row.Record.Of, record })
+	tx.Edit(path, func(row *reconcile.Row) { was, row.Record = row.Record.Of, record })
 	if was != "" && was != record.Of {
-		tx.Edit(path.Sibling(was), func(owner *Row) {
+		tx.Edit(path.Sibling(was), func(owner *reconcile.Row) {
 			owner.Copies = slices.DeleteFunc(slices.Clone(owner.Copies), func(name string) bool { return name == path.Name() })
 		})
 	}
 	if record.Of != "" && was != record.Of {
-		tx.Edit(path.Sibling(record.Of), func(owner *Row) { owner.Copies = append(slices.Clone(owner.Copies), path.Name()) })
+		tx.Edit(path.Sibling(record.Of), func(owner *reconcile.Row) { owner.Copies = append(slices.Clone(owner.Copies), path.Name()) })
 	}
 }
 
@@ -114,8 +124,8 @@ func (tx *Tx) reindex(old, current []entry) {
 	}
 }
 
-func (tx *Tx) rows(prefix, from string) iter.Seq[Row] {
-	return func(yield func(Row) bool) {
+func (tx *Tx) rows(prefix, from string) iter.Seq[reconcile.Row] {
+	return func(yield func(reconcile.Row) bool) {
 		for key, sealed := range tx.scan(rowBucket, []byte(prefix), []byte(max(prefix, from))) {
 			if !yield(tx.row(pathOf(key), key, sealed)) {
 				return
@@ -125,22 +135,22 @@ func (tx *Tx) rows(prefix, from string) iter.Seq[Row] {
 }
 
 // Rows yields every row, in the order of Key.
-func (tx *Tx) Rows() iter.Seq[Row] { return tx.rows("", "") }
+func (tx *Tx) Rows() iter.Seq[reconcile.Row] { return tx.rows("", "") }
 
 // RowsAfter yields the rows whose Key is above key.
-func (tx *Tx) RowsAfter(key string) iter.Seq[Row] { return tx.rows("", key+"\x00") }
+func (tx *Tx) RowsAfter(key string) iter.Seq[reconcile.Row] { return tx.rows("", key+"\x00") }
 
 // Roster yields the rows under reserved keys.
-func (tx *Tx) Roster() iter.Seq[Row] { return tx.rows("/", "") }
+func (tx *Tx) Roster() iter.Seq[reconcile.Row] { return tx.rows("/", "") }
 
 // ChildrenFrom yields the rows directly in dir, from the one called name on.
-func (tx *Tx) ChildrenFrom(dir Path, name string) iter.Seq[Row] {
+func (tx *Tx) ChildrenFrom(dir Path, name string) iter.Seq[reconcile.Row] {
 	return tx.rows(string(dir)+"\x00", string(dir)+"\x00"+name)
 }
 
 // Under yields the rows below dir, each directory before its entries.
-func (tx *Tx) Under(dir Path) iter.Seq[Row] {
-	return func(yield func(Row) bool) {
+func (tx *Tx) Under(dir Path) iter.Seq[reconcile.Row] {
+	return func(yield func(reconcile.Row) bool) {
 		prefixes := []string{string(dir) + "\x00", string(dir) + "/"}
 		if dir == item.Root {
 			prefixes = []string{""}
@@ -153,23 +163,4 @@ func (tx *Tx) Under(dir Path) iter.Seq[Row] {
 			}
 		}
 	}
-}
-
-// From yields the row at path, unless that is the root, and then those below it.
-func (tx *Tx) From(path Path) iter.Seq[Row] {
-	return func(yield func(Row) bool) {
-		if path == item.Root || yield(tx.Get(path)) {
-			tx.Under(path)(yield)
-		}
-	}
-}
-
-// Occupied reports whether anything lives below dir.
-func (tx *Tx) Occupied(dir Path) bool {
-	for row := range tx.Under(dir) {
-		if row.Occupies() {
-			return true
-		}
-	}
-	return false
 }

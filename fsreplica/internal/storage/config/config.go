@@ -59,7 +59,7 @@ func Default() Config {
 }
 
 // Initial returns a new replica's file, which states only what was chosen. The
-// address is empty or has passed [CheckListen].
+// address is empty or has passed [roster.CheckListen].
 func Initial(listen string, onDemand bool) []byte {
 	text := []byte("# This replica's settings. config.example.toml shows every key and its default.\n")
 	if listen != "" {

@@ -9,6 +9,7 @@ import (
 
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/rules/ignore"
+	"episync/fsreplica/internal/rules/roster"
 )
 
 // A lower limit is far more likely a forgotten unit than a wish.
@@ -43,10 +44,10 @@ func address(field *string) setter {
 	return func(value any) error {
 		text, ok := value.(string)
 		if !ok {
-			return refuse(value, "is not HOST:PORT", listenHint)
+			return refuse(value, "is not HOST:PORT", roster.ListenHint)
 		}
 		*field = text
-		return CheckListen(text)
+		return roster.CheckListen(text)
 	}
 }
 

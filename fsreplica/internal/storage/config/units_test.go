@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/rules/roster"
 )
 
 func wantParsed[T comparable](t *testing.T, parse func(string) (T, error), good map[string]T, bad ...string) {
@@ -38,7 +39,7 @@ func TestParseSize(t *testing.T) {
 }
 
 func TestCheckListen(t *testing.T) {
-	wantParsed(t, func(addr string) (bool, error) { return true, CheckListen(addr) }, map[string]bool{
+	wantParsed(t, func(addr string) (bool, error) { return true, roster.CheckListen(addr) }, map[string]bool{
 		":21300": true, "127.0.0.1:0": true, "[::1]:1": true, "localhost:65535": true, "my-host.lan:1": true,
 	}, "", "21300", "host", "host:", ":http", ":-1", ":65536", "::1:1", "a b:1", "300.1.1.1:1", "udp://a:1", "[::1%\x01]:1")
 }

@@ -137,6 +137,10 @@ func (d *Dir) Sync() error {
 // pin opens the entry itself, even a link, and keeps nobody else from it.
 // The empty name is the directory.
 func (d *Dir) pin(name string, access uint32) (windows.Handle, error) {
+	return d.openShared(name, access, windows.FILE_SHARE_READ|windows.FILE_SHARE_WRITE|windows.FILE_SHARE_DELETE)
+}
+
+func (d *Dir) openShared(name string, access, share uint32) (windows.Handle, error) {
 	wide, err := windows.NewNTUnicodeString(name)
 	if err != nil {
 		return 0, err
@@ -149,8 +153,7 @@ func (d *Dir) pin(name string, access uint32) (windows.Handle, error) {
 	object.Length = uint32(unsafe.Sizeof(object))
 	var h windows.Handle
 	err = windows.NtCreateFile(&h, access|windows.FILE_READ_ATTRIBUTES|windows.SYNCHRONIZE,
-		&object, new(windows.IO_STATUS_BLOCK), nil, 0,
-		windows.FILE_SHARE_READ|windows.FILE_SHARE_WRITE|windows.FILE_SHARE_DELETE, windows.FILE_OPEN,
+		&object, new(windows.IO_STATUS_BLOCK), nil, 0, share, windows.FILE_OPEN,
 		windows.FILE_OPEN_REPARSE_POINT|windows.FILE_OPEN_FOR_BACKUP_INTENT|windows.FILE_SYNCHRONOUS_IO_NONALERT, 0, 0)
 	return h, err
 }

@@ -30,13 +30,16 @@ func (d *Dir) stableInodes() (bool, error) {
 // file. A FUSE daemon or a file server may never hear of it.
 func (d *Dir) flushesWhole() bool {
 	magic, err := d.filesystem()
-	switch magic {
-	case unix.FUSE_SUPER_MAGIC, unix.NFS_SUPER_MAGIC, unix.SMB_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC,
-		unix.CIFS_SUPER_MAGIC, unix.V9FS_MAGIC, unix.CEPH_SUPER_MAGIC, unix.CODA_SUPER_MAGIC,
-		unix.AFS_SUPER_MAGIC, unix.AFS_FS_MAGIC, vboxMagic:
-		return false
+	return err == nil && magic != unix.FUSE_SUPER_MAGIC && !d.onFileServer()
+}
+
+func (d *Dir) onFileServer() bool {
+	switch magic, _ := d.filesystem(); magic {
+	case unix.NFS_SUPER_MAGIC, unix.SMB_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.V9FS_MAGIC,
+		unix.CEPH_SUPER_MAGIC, unix.CODA_SUPER_MAGIC, unix.AFS_SUPER_MAGIC, unix.AFS_FS_MAGIC, vboxMagic:
+		return true
 	}
-	return err == nil
+	return false
 }
 
 // syncVolume flushes the whole filesystem that holds d.

@@ -33,3 +33,12 @@ func (t Told) Tell(topic Topic, facts []string) (news []bool) {
 	})
 	return news
 }
+
+// Became is Tell for a topic that is simply so or not. It reports whether it is so now, and was not before.
+func (t Told) Became(topic Topic, so bool) bool {
+	var facts []string
+	if so {
+		facts = []string{"held"} // any word would do, but this one is stored
+	}
+	return slices.Contains(t.Tell(topic, facts), true)
+}

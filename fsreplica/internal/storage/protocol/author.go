@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/tombstone"
 	"episync/vv"
@@ -49,15 +50,21 @@ func (a Author) Draft(v item.Version) item.Version {
 	return v
 }
 
-// DraftDeletion drafts the deletion of a version.
-func (a Author) DraftDeletion(of item.Version) item.Version {
-	of.Was, of.Kind = of.Kind, item.Deletion
-	return a.Draft(of)
+// Make issues an update that a rule has decided on, of a row that is being edited in tx.
+func (a Author) Make(tx *catalog.Tx, row *reconcile.Row, u reconcile.Update) {
+	v := u.Version
+	if v.Author == "" {
+		v = a.Draft(v)
+	}
+	for _, above := range u.Below {
+		v.Stamp = min(v.Stamp, above.Stamp-1)
+	}
+	a.Issue(tx, row, v, u.Replaces)
 }
 
 // Issue makes v an update of row, which is being edited in tx. An auxiliary copy becomes regular
 // with it.
-func (a Author) Issue(tx *catalog.Tx, row *catalog.Row, v item.Version, replaces item.Replaces) {
+func (a Author) Issue(tx *catalog.Tx, row *reconcile.Row, v item.Version, replaces item.Replaces) {
 	view := row.View()
 	v.Dot = a.next(tx)
 	if v.Kind == item.File {
@@ -74,7 +81,7 @@ func (a Author) Issue(tx *catalog.Tx, row *catalog.Row, v item.Version, replaces
 // Set gives a roster key a value, unless it has just that value already.
 func (a Author) Set(tx *catalog.Tx, key item.Path, value []byte) {
 	content := item.Content{Kind: item.Value, Hash: item.HashOf(value)}
-	tx.Edit(key, func(row *catalog.Row) {
+	tx.Edit(key, func(row *reconcile.Row) {
 		if len(row.Item.Ranked()) != 1 || !row.Item.Holds(content) {
 			a.Issue(tx, row, a.Draft(item.Version{Content: content, Target: string(value)}), item.Everything)
 		}

@@ -6,6 +6,7 @@ import (
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/pack"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/vv"
 	"episync/wire"
@@ -96,7 +97,7 @@ func CloseOrigin(tx *catalog.Tx, a Author) {
 			}
 			return given[old]
 		}
-		tx.Edit(path, func(row *catalog.Row) {
+		tx.Edit(path, func(row *reconcile.Row) {
 			if row.Item = row.Item.Renumber(mark, fresh); len(given) == 0 {
 				row.Item.IVV = row.Item.IVV.With(a.next(tx)) // a rescue wrote no version, and must still be in a tail
 			}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/vv"
 	"episync/wire"
@@ -23,13 +24,13 @@ func OfferPaths(c *catalog.Catalog, fetcher wire.State, paths []item.Path, spool
 	err = c.View(func(tx *catalog.Tx) error {
 		offer = wire.Offer{State: State(tx), Verdict: wire.Tail}
 		for _, path := range paths {
-			var rows []catalog.Row
+			var rows []reconcile.Row
 			for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
 				if row := tx.Get(dir); row.View().Has(item.Directory) {
 					rows = append(rows, row)
 				}
 			}
-			for _, rows := range []func(func(catalog.Row) bool){slices.Values(rows), tx.From(path)} {
+			for _, rows := range []func(func(reconcile.Row) bool){slices.Values(rows), reconcile.From(tx, path)} {
 				for row := range rows {
 					if !row.Occupies() {
 						continue
@@ -54,7 +55,7 @@ func MergeFetched(c *catalog.Catalog, source wire.State, spool *Spool) error {
 		return c.Update(func(tx *catalog.Tx) error {
 			dbvv := tx.Meta().DBVV
 			for _, e := range batch {
-				tx.Edit(e.Path, func(row *catalog.Row) {
+				tx.Edit(e.Path, func(row *reconcile.Row) {
 					if view := row.View(); !view.IVV.Join(dbvv).Includes(e.IVV) {
 						row.Aux = item.Merge(item.Side{Item: view, DBVV: dbvv}, item.Side{Item: e.Item, DBVV: source.DBVV})
 					}
@@ -86,7 +87,7 @@ func Rescue(tx *catalog.Tx, a Author, peer item.Author, theirs vv.Vector) {
 			return (v.Author == peer || v.Author == a.Name) && !theirs.Covers(v.Dot) && !tx.Meta().DBVV.Covers(v.Dot) && !fetched.Item.IVV.Covers(v.Dot)
 		}
 		if slices.ContainsFunc(fetched.Aux.Versions, orphaned) {
-			tx.Edit(fetched.Path, func(row *catalog.Row) {
+			tx.Edit(fetched.Path, func(row *reconcile.Row) {
 				row.Item, row.Aux = item.Item{IVV: row.Aux.IVV.With(a.next(tx)), Versions: row.Aux.Versions}, item.Item{}
 			})
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/tombstone"
 	"episync/wire"
@@ -90,7 +91,7 @@ func (r *replica) meta() (m catalog.Meta) {
 	return m
 }
 
-func (r *replica) row(path item.Path) (row catalog.Row) {
+func (r *replica) row(path item.Path) (row reconcile.Row) {
 	r.view(func(tx *catalog.Tx) { row = tx.Get(path) })
 	return row
 }
@@ -98,7 +99,7 @@ func (r *replica) row(path item.Path) (row catalog.Row) {
 // issue replaces the version that keeps the name by a link to text, which shows its content without
 // a store. The empty text deletes.
 func (r *replica) issue(tx *catalog.Tx, path item.Path, text string) {
-	tx.Edit(path, func(row *catalog.Row) {
+	tx.Edit(path, func(row *reconcile.Row) {
 		var had item.Version
 		if ranked := row.View().Ranked(); len(ranked) > 0 {
 			had = ranked[0]

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/vv"
 	"episync/wire"
@@ -119,7 +120,7 @@ func (p Puller) merge(pull Pull, entries iter.Seq2[item.Entry, error]) error {
 func (p Puller) mergeBatch(tx *catalog.Tx, pull Pull, batch []item.Entry) {
 	now, dbvv := p.Author.Now(), tx.Meta().DBVV
 	for _, e := range batch {
-		tx.Edit(e.Path, func(row *catalog.Row) {
+		tx.Edit(e.Path, func(row *reconcile.Row) {
 			row.Item = item.Pull(item.Side{Item: row.Item, DBVV: dbvv}, item.Side{Item: e.Item, DBVV: pull.Source.DBVV}, p.Author.Policy, now)
 		})
 	}
@@ -162,7 +163,7 @@ func finish(tx *catalog.Tx, pull Pull) {
 		meta.Forgotten = meta.Forgotten.Join(pull.Source.Forgotten)
 	}
 	for _, fetched := range slices.Collect(tx.Marked(catalog.Auxiliary)) {
-		tx.Edit(fetched.Path, func(row *catalog.Row) {
+		tx.Edit(fetched.Path, func(row *reconcile.Row) {
 			if meta.DBVV.Join(row.Item.IVV).Includes(row.Aux.IVV) {
 				row.Aux = item.Item{}
 			} else {
@@ -170,4 +171,28 @@ func finish(tx *catalog.Tx, pull Pull) {
 			}
 		})
 	}
+}
+
+// Imagine returns the views that merging an offer would give, at the paths that it concerns.
+func (p Puller) Imagine(tx *catalog.Tx, offer wire.Offer, spool *Spool) (map[item.Path]item.Item, error) {
+	merged, now := map[item.Path]item.Item{}, p.Author.Now()
+	pull := func(row reconcile.Row, theirs item.Item) {
+		merged[row.Path] = item.Pull(item.Side{Item: row.View(), DBVV: tx.Meta().DBVV}, item.Side{Item: theirs, DBVV: offer.State.DBVV}, p.Author.Policy, now)
+	}
+	for entry, err := range spool.Entries() {
+		if err != nil {
+			return merged, err
+		}
+		if !entry.Path.IsRoster() {
+			pull(tx.Get(entry.Path), entry.Item)
+		}
+	}
+	if offer.Verdict == wire.FullComparison {
+		for row := range tx.Under(item.Root) {
+			if _, listed := merged[row.Path]; !listed {
+				pull(row, item.Item{})
+			}
+		}
+	}
+	return merged, nil
 }

@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/wire"
 )
@@ -26,7 +27,7 @@ func (p Puller) Repair(source wire.State, spool *Spool) error {
 		// Either side's origin may be the one that was reused.
 		CloseOrigin(tx, p.Author)
 		for _, e := range differing {
-			tx.Edit(e.Path, func(row *catalog.Row) {
+			tx.Edit(e.Path, func(row *reconcile.Row) {
 				for _, v := range e.Versions {
 					// While a deletion here shares v's dot, the source would keep its old v for ever.
 					p.Author.Issue(tx, row, v, func(old item.Version) bool {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/tombstone"
 	"episync/vv"
@@ -48,7 +49,7 @@ func sweepBatch(tx *catalog.Tx, a Author, stable vv.Vector) (more bool) {
 		}
 	}
 	for _, c := range changes {
-		tx.Edit(c.path, func(row *catalog.Row) {
+		tx.Edit(c.path, func(row *reconcile.Row) {
 			if row.Dormant = true; c.drop {
 				meta.Forgotten = meta.Forgotten.Join(row.Item.IVV)
 				row.Item = item.Item{}
@@ -62,7 +63,7 @@ func sweepBatch(tx *catalog.Tx, a Author, stable vv.Vector) (more bool) {
 }
 
 // droppable reports whether the vectors alone can stand in for the item.
-func droppable(row catalog.Row, meta *catalog.Meta) bool {
+func droppable(row reconcile.Row, meta *catalog.Meta) bool {
 	own := vv.Dot{Origin: meta.Origin, Seq: row.Item.IVV.Get(meta.Origin)}
 	return row.Aux.Absent() && meta.DBVV.Includes(row.Item.IVV) && meta.IsPublished(own)
 }

@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/vv"
 	"episync/wire"
@@ -45,7 +46,7 @@ func Offer(c *catalog.Catalog, puller wire.State, spool *Spool) (offer wire.Offe
 }
 
 // Tail yields, once each, the rows whose items a replica with the DBVV theirs lacks.
-func Tail(tx *catalog.Tx, theirs vv.Vector) iter.Seq[catalog.Row] {
+func Tail(tx *catalog.Tx, theirs vv.Vector) iter.Seq[reconcile.Row] {
 	ours := tx.Meta().DBVV
 	ahead := func(origin vv.Origin) bool { return ours.Get(origin) > theirs.Get(origin) }
 	// An item is in the log once per origin. It goes out at the first of its records that is read.
@@ -57,7 +58,7 @@ func Tail(tx *catalog.Tx, theirs vv.Vector) iter.Seq[catalog.Row] {
 		}
 		return 0
 	}
-	return func(yield func(catalog.Row) bool) {
+	return func(yield func(reconcile.Row) bool) {
 		for _, d := range ours {
 			if !ahead(d.Origin) {
 				continue

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"episync/fsreplica/internal/base/bell"
+	"episync/fsreplica/internal/base/parallel"
 	"episync/fsreplica/internal/storage/home"
 	"episync/vv"
 	"episync/wire"
@@ -24,7 +24,7 @@ type content struct {
 // Table is one replica's time table. All of it can be learnt again, so a failure to save it is passed
 // over. It is safe for concurrent use.
 type Table struct {
-	Changed  bell.Bell
+	Changed  parallel.Bell
 	self     wire.Key
 	instance wire.Instance
 	file     *home.File[content]

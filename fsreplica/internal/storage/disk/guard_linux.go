@@ -1,0 +1,23 @@
+package disk
+
+import "golang.org/x/sys/unix"
+
+// exclude takes a read lease, which only the file's owner can. An open for writing then waits until
+// the handle is closed. The kernel tells of it by SIGIO too, which a Go program ignores.
+func (d *Dir) exclude(name string) (file *Handle, inUse bool) {
+	file, _, err := d.OpenFile(name)
+	if err != nil {
+		return nil, false
+	}
+	if _, err = unix.FcntlInt(uintptr(file.fd()), unix.F_SETLEASE, unix.F_RDLCK); err == nil {
+		return file, false
+	}
+	file.Close()
+	// A file server's client gives the same answer whenever the server has granted it no delegation.
+	return nil, err == unix.EAGAIN && !d.onFileServer()
+}
+
+func (h *Handle) contested() bool {
+	lease, err := unix.FcntlInt(uintptr(h.fd()), unix.F_GETLEASE, 0)
+	return err == nil && lease != unix.F_RDLCK
+}
