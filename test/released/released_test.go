@@ -1,5 +1,11 @@
-// Package released checks that what each release stored still opens. testdata holds a pair of
-// replicas for each storage format, made once, by the release that brought it in:
+// Package released checks that today's episync keeps what the release promised: what that stored
+// still opens, the two sync with each other, and no command, field, key or exported name is gone.
+//
+// Most tests build the released commit from git history, and skip where that is missing. They look
+// at a replica only through commands, so they hold whatever today's .episync looks like.
+//
+// One test needs no git. testdata holds a pair of replicas for each storage format, made once, by
+// the release that brought it in:
 //
 //	go test ./test/released -make testdata/format-N.zip
 package released
@@ -19,8 +25,6 @@ import (
 )
 
 var target = flag.String("make", "", "write a new fixture to this file")
-
-func TestMain(m *testing.M) { rig.Main(m) }
 
 // lasting keeps the fixture's certificates and history from expiring.
 var lasting = []string{"[tombstone]", `active = "36500d"`, "[history]", `max_age = "36500d"`}
