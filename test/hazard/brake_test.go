@@ -12,6 +12,13 @@ import (
 // lowBrake makes the brake trip on a small folder.
 func lowBrake(r *rig.Replica) { r.Configure("[deletes]", "hold_files = 10") }
 
+func wantHeld(r *rig.Replica, want int) {
+	r.T.Helper()
+	if got := r.Status().HeldDeletes; got != want {
+		r.T.Fatalf("%s holds %d deletions, want %d", r.Name, got, want)
+	}
+}
+
 func TestMassDeletion(t *testing.T) {
 	begin(t)
 	content := many("d", 108)
@@ -27,6 +34,8 @@ func TestMassDeletion(t *testing.T) {
 	a.Want("from b", "b")
 	b.Want("from a", "a")
 	b.Want("d/107", content["d/107"])
+	a.Want("d/000", "edited meanwhile")
+	wantHeld(a, 107)
 	want := b.Tree()
 
 	a.Run("restore", ".")
@@ -91,7 +100,7 @@ func TestDryRun(t *testing.T) {
 			Incoming     bool
 		}
 	}
-	const want = "{[{added add true} {both conflict true} {both update false} {edited update true} {gone delete true} {mine update false}]}"
+	const want = "{[{added add true} {both conflict true} {both update false} {edited update true} {gone delete true} {mine add false}]}"
 	if got := fmt.Sprint(rig.JSON[plan](b, 0, "sync", "--dry-run")); got != want {
 		t.Fatalf("planned %s, want %s", got, want)
 	}

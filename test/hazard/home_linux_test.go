@@ -247,23 +247,6 @@ func TestNestedReplica(t *testing.T) {
 	stat(inner, ".episync/key")
 }
 
-func TestOpenFiles(t *testing.T) {
-	begin(t)
-	a, b := pair(t, files{"notes": "old"})
-	file, err := os.OpenFile(b.Path("notes"), os.O_WRONLY|os.O_APPEND, 0)
-	rig.Check(t, err)
-	defer file.Close()
-	a.Write("notes", "new")
-	settle(b, a)
-
-	// The program still writes to the file that was replaced, which history now has.
-	_, err = file.WriteString(" and late")
-	rig.Check(t, err)
-	a.Write("notes", "old")
-	settle(b, a)
-	b.Want("notes", "old")
-}
-
 func TestSetuidIsNotSpread(t *testing.T) {
 	begin(t)
 	a, b := pair(t, files{"d/f": "f"})

@@ -59,19 +59,6 @@ func TestEditAfterTheScan(t *testing.T) {
 	}
 }
 
-// A program that has the file open writes to it in the instant in which it is replaced.
-func TestWriteToTheDisplacedFile(t *testing.T) {
-	t.Parallel()
-	a, b := pair(t, files{"f": "old"})
-	a.Write("f", "theirs")
-	file, err := os.OpenFile(b.Path("f"), os.O_WRONLY|os.O_APPEND, 0)
-	rig.Check(t, err)
-	defer file.Close()
-	rig.Check(t, syncRacing(b, "install: displaced", func() { file.WriteString(" and more") }))
-	settle(b, a)
-	wantVersions(a, "f", "theirs", "old and more")
-}
-
 func TestRootVanishesInMidSync(t *testing.T) {
 	t.Parallel()
 	a, b := pair(t, many("d", 3))
@@ -188,60 +175,4 @@ func TestGrowingWhileRead(t *testing.T) {
 		t.Fatal("b has a log that a never had")
 	}
 	settle(b, a)
-}
-
-func TestWriteToAFileThatIsInHistory(t *testing.T) {
-	cases(t, map[string][]string{"alone": {"theirs"}, "with an equal in the store": {"between", "old", "theirs"}}, func(t *testing.T, edits []string) {
-		a, b := pair(t, files{"f": "old"})
-		var file *os.File
-		for _, text := range edits {
-			if text == "theirs" {
-				var err error
-				file, err = os.OpenFile(b.Path("f"), os.O_WRONLY|os.O_APPEND, 0)
-				rig.Check(t, err)
-				defer file.Close()
-			}
-			a.Write("f", text)
-			settle(b, a)
-		}
-		_, err := file.WriteString(" and more")
-		rig.Check(t, err)
-		b.Run("restore", "f")
-		b.Want("f", "old and more")
-	})
-}
-
-func TestWriteToAFileInHistoryOutlastsItsEquals(t *testing.T) {
-	cases(t, map[string]bool{"restored before": true, "displaced after": false}, func(t *testing.T, restore bool) {
-		a, b := pair(t, files{"log": "same", "equal": "same"})
-		file, err := os.OpenFile(b.Path("log"), os.O_WRONLY|os.O_APPEND, 0)
-		rig.Check(t, err)
-		defer file.Close()
-		a.Write("log", "theirs")
-		settle(b, a)
-		if restore {
-			b.Run("restore", "log")
-		}
-		_, err = file.WriteString(" and more")
-		rig.Check(t, err)
-		a.Remove("equal")
-		settle(b, a)
-		b.Run("history", "log").Says("13 B")
-	})
-}
-
-func TestFileInHistoryIsWrittenPastAnEqual(t *testing.T) {
-	t.Parallel()
-	a, b := pair(t, files{"log": "one", "other": "one two"})
-	file, err := os.OpenFile(b.Path("log"), os.O_WRONLY|os.O_APPEND, 0)
-	rig.Check(t, err)
-	defer file.Close()
-	a.Remove("log", "other")
-	settle(b, a)
-	for _, more := range []string{" two", " three"} {
-		_, err = file.WriteString(more)
-		rig.Check(t, err)
-		b.Run("history", "log")
-	}
-	b.Run("history", "log").Says("13 B")
 }

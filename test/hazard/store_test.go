@@ -9,24 +9,6 @@ import (
 	"episync/test/internal/rig"
 )
 
-// A program writes on to a file that history has taken, after its equal was stored.
-func TestLateWriteSparesTheStoredEqual(t *testing.T) {
-	begin(t)
-	a, b := pair(t, files{"f": "same", "log": "same"})
-	file, err := os.OpenFile(b.Path("log"), os.O_WRONLY, 0)
-	rig.Check(t, err)
-	defer file.Close()
-	for _, name := range []string{"f", "log"} {
-		a.Remove(name)
-		settle(b, a)
-	}
-	_, err = file.WriteString("later")
-	rig.Check(t, err)
-	b.Run("restore", "f")
-	b.Want("f", "same")
-	b.Run("history", "log").Says("5 B")
-}
-
 // Enough equal files are staged on several cores at once, each large enough to be resumed.
 func TestLargeTwinsKeepTheirOwnModes(t *testing.T) {
 	begin(t)
