@@ -7,11 +7,12 @@ import (
 	"episync/test/internal/rig"
 )
 
+const nobody = 65534
+
 // holdOpenUnnoticed is holdOpen for a file on which episync can take no lease, since it belongs to
 // another user. A sync then replaces the file, and the program writes to the one in history.
 func holdOpenUnnoticed(r *rig.Replica, name string) *os.File {
 	r.T.Helper()
-	const nobody = 65534
 	if rig.Need(r.T, "setpriv"); os.Getuid() != 0 {
 		r.T.Skip("needs root, to give a file away")
 	}
@@ -80,4 +81,24 @@ func TestFileInHistoryIsWrittenPastAnEqual(t *testing.T) {
 		b.Run("history", "log")
 	}
 	b.Run("history", "log").Says("13 B")
+}
+
+func TestLateWritesToEqualFiles(t *testing.T) {
+	cases(t, map[string]bool{"replaced": false, "deleted": true}, func(t *testing.T, deleted bool) {
+		a, b := pair(t, equalLogs())
+		var logs []*os.File
+		for _, name := range fourLogs {
+			logs = append(logs, holdOpenUnnoticed(b, name))
+			if a.Remove(name); !deleted {
+				a.Write(name, "theirs")
+			}
+			settle(b, a)
+		}
+		for i, log := range logs {
+			appendTo(t, log, " and "+fourLogs[i])
+		}
+		for _, name := range fourLogs {
+			restoreFromHistory(b, name, "same and "+name)
+		}
+	})
 }

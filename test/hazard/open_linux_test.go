@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -103,5 +104,147 @@ func TestWriteToTheDisplacedFile(t *testing.T) {
 		rig.Check(t, err)
 		settle(b, a)
 		wantVersions(a, "f", "theirs", "old and more")
+	})
+}
+
+var fourLogs = []string{"m/1", "m/2", "m/3", "m/4"}
+
+func equalLogs() files {
+	content := files{}
+	for _, name := range fourLogs {
+		content[name] = "same"
+	}
+	return content
+}
+
+func TestEqualFilesThatAreOpen(t *testing.T) {
+	cases(t, map[string]string{"plain": "", "on an inner disk": "mount", "with hard links": "link"}, func(t *testing.T, twist string) {
+		if twist == "mount" && !rig.Inside(t, rig.Mounts) {
+			return
+		}
+		a, b := fill(rig.New(t, "a"), equalLogs()).Init(), rig.New(t, "b")
+		if twist == "mount" {
+			mountTmpfs(t, b.Path("m"), "4m")
+		}
+		b.Join(a.Dir)
+		var logs []*os.File
+		for i, name := range fourLogs {
+			if twist == "link" {
+				rig.Check(t, os.Link(b.Path(name), fmt.Sprint(b.Dir, ".link", i)))
+			}
+			logs = append(logs, holdOpen(b, name))
+			a.Write(name, "theirs")
+			b.Try("sync")
+		}
+		for i, log := range logs {
+			appendTo(t, log, " and "+fourLogs[i])
+			rig.Check(t, log.Close())
+		}
+		settle(b, a)
+		for _, name := range fourLogs {
+			wantVersions(a, name, "theirs", "same and "+name)
+		}
+	})
+}
+
+func TestOpenFileWaitsAndThenFollows(t *testing.T) {
+	changes := map[string]func(a *rig.Replica){
+		"edited":            func(a *rig.Replica) { a.Write("d/f", "new") },
+		"deleted":           func(a *rig.Replica) { a.Remove("d/f") },
+		"its parent goes":   func(a *rig.Replica) { a.Remove("d") },
+		"a link":            func(a *rig.Replica) { a.Remove("d/f"); symlink(a, "d/f", "elsewhere") },
+		"a directory":       func(a *rig.Replica) { a.Remove("d/f"); rig.Check(a.T, os.Mkdir(a.Path("d/f"), 0o755)) },
+		"another moves in":  func(a *rig.Replica) { a.Rename("g", "d/f") },
+		"its parent a file": func(a *rig.Replica) { a.Remove("d"); a.Write("d", "a file") },
+	}
+	cases(t, changes, func(t *testing.T, change func(*rig.Replica)) {
+		a, b := pair(t, files{"d/f": "old", "g": "g"})
+		file := holdOpen(b, "d/f")
+		change(a)
+		want := a.Tree()
+		for range 2 {
+			b.Exits(3, "sync").Says("d/f", "open for writing")
+			wantAt(b, "d/f", file)
+		}
+		a.WantTree(want)
+		rig.Check(t, file.Close())
+		settle(b, a)
+		b.WantTree(want)
+		wantConflicts(b, 0)
+	})
+}
+
+// A database maps its file, and may close the descriptor.
+func TestMappedFileWaits(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"db": "old"})
+	file, err := os.OpenFile(b.Path("db"), os.O_RDWR, 0)
+	rig.Check(t, err)
+	memory, err := unix.Mmap(int(file.Fd()), 0, 3, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	rig.Check(t, errors.Join(err, file.Close()))
+	a.Write("db", "theirs")
+	wantOpen(b, "db")
+	copy(memory, "new")
+	rig.Check(t, unix.Munmap(memory))
+	settle(b, a)
+	wantVersions(a, "db", "theirs", "new")
+}
+
+func TestReaderHoldsUpNothing(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"edited": "old", "deleted": "old"})
+	pin(b, "edited")
+	pin(b, "deleted")
+	fill(a, files{"edited": "new"}).Remove("deleted")
+	settle(b, a)
+}
+
+// The sides of a conflict change names, and one of them is open.
+func TestOpenFileLosesAConflict(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"f": "old"})
+	file := holdOpen(b, "f")
+	appendTo(t, file, " one")
+	touch(b, "f", time.Unix(1e9, 0))
+	a.Write("f", "theirs")
+	b.Try("sync")
+	appendTo(t, file, " two")
+	rig.Check(t, file.Close())
+	settle(b, a)
+	wantSomewhere(a, "theirs", "old one two")
+}
+
+func TestNoCommandTakesAnOpenFile(t *testing.T) {
+	// Each readies the replicas, and returns the command that would take b's f away.
+	stories := map[string]func(a, b *rig.Replica) []string{
+		"fetch": func(a, b *rig.Replica) []string {
+			a.Write("f", "theirs")
+			return []string{"fetch", "f"}
+		},
+		"restore": func(a, b *rig.Replica) []string {
+			settle(b, fill(a, files{"f": "second"}))
+			return []string{"restore", "f"}
+		},
+		"evict": func(a, b *rig.Replica) []string {
+			b.Configure("on_demand = true")
+			return []string{"evict", "f"}
+		},
+		"resolve": func(a, b *rig.Replica) []string {
+			touch(fill(a, files{"f": "theirs"}), "f", time.Unix(1e9, 0))
+			settle(fill(b, files{"f": "mine"}), a)
+			return []string{"resolve", "f", "--keep", "a"}
+		},
+	}
+	cases(t, stories, func(t *testing.T, ready func(a, b *rig.Replica) []string) {
+		a, b := pair(t, files{"f": "old"})
+		command := ready(a, b)
+		file, before := holdOpen(b, "f"), b.Read("f")
+		result := b.Try(command...)
+		wantAt(b, "f", file)
+		result.Says("open for writing")
+		appendTo(t, file, " and more")
+		rig.Check(t, file.Close())
+		settle(b, a)
+		wantSomewhere(a, before+" and more")
 	})
 }
