@@ -25,6 +25,7 @@ type fault struct {
 	victim   *machine
 	steps    int    // the victim crashes at this step
 	whenDown func() // what its user does before it is opened again
+	during   func() // what its user does at that step, in place of the crash
 }
 
 // run runs a command on m while only peer can be reached, and restarts whoever crashed. It returns
@@ -40,8 +41,19 @@ func (w *world) run(m, peer *machine, f fault, command func(context.Context) err
 	ctx, cancel := context.WithCancel(w.ctx)
 	defer cancel()
 	m.locked(func() { m.interrupt = cancel })
+	var raceFailure any
 	if f.victim != nil {
-		f.victim.locked(func() { f.victim.fuse = f.steps })
+		f.victim.locked(func() {
+			if f.victim.fuse = f.steps; f.during == nil {
+				return
+			}
+			// This runs on a goroutine of the replica's, where a failure would end the whole process.
+			f.victim.race = func() {
+				defer func() { raceFailure = recover() }()
+				f.victim.raced = true
+				f.during()
+			}
+		})
 	}
 	err = command(ctx)
 	struck, unsettled := w.net.settle(w.ctx)
@@ -54,8 +66,11 @@ func (w *world) run(m, peer *machine, f fault, command func(context.Context) err
 		var rekeyed bool
 		party.locked(func() {
 			step, rekeyed = party.crashedAt, party.rekeyed
-			party.fuse, party.crashedAt, party.rekeyed, party.interrupt = 0, "", false, nil
+			party.fuse, party.crashedAt, party.rekeyed, party.interrupt, party.race = 0, "", false, nil, nil
 		})
+		if party == f.victim && raceFailure != nil {
+			panic(raceFailure)
+		}
 		if step == "" && !rekeyed {
 			continue
 		}
@@ -83,6 +98,7 @@ func (w *world) crashed(m *machine, step string, whenDown func()) {
 	w.must(os.Rename(m.dir+".crashed", m.dir))
 	if whenDown != nil {
 		whenDown()
+		w.closeNameless(m)
 		// A gap that an intent may have left is never a deletion.
 		clear(m.doomed)
 	}
@@ -104,8 +120,10 @@ func (w *world) sync(m *machine, way direction, peer *machine, f fault) (result 
 	}
 	w.logf("%v %s %v", m, way, peer)
 	caught := w.meeting(m, peer, f.cut || f.victim != nil)
+	// Nobody confirms the deletion of what is on a disk that is away, or may go at any moment.
+	confirm := m.inner == nil || !m.away() && f.during == nil
 	struck, err := w.run(m, peer, f, func(ctx context.Context) (err error) {
-		result, err = m.replica.Sync(ctx, fsreplica.SyncOptions{Peers: []string{peer.address}, PullOnly: way == pull, PushOnly: way == push, ConfirmDeletes: true})
+		result, err = m.replica.Sync(ctx, fsreplica.SyncOptions{Peers: []string{peer.address}, PullOnly: way == pull, PushOnly: way == push, ConfirmDeletes: confirm})
 		return err
 	})
 	if !struck {
@@ -113,6 +131,9 @@ func (w *world) sync(m *machine, way direction, peer *machine, f fault) (result 
 	}
 	caught()
 	w.observe(m, peer)
+	// What a user did during the sync may have come after its last scan.
+	ourScan, theirScan := !m.raced, !peer.raced
+	m.raced, peer.raced = false, false
 	if struck {
 		return result, false
 	}
@@ -120,7 +141,10 @@ func (w *world) sync(m *machine, way direction, peer *machine, f fault) (result 
 		w.counts["full comparisons"]++
 	}
 	m.joining, peer.joining = false, peer.joining && way == pull
-	if w.scanned(m); result.Peers[0].HeldDeletes == 0 {
+	if ourScan && (confirm || result.HeldDeletes == 0) {
+		w.scanned(m)
+	}
+	if theirScan && result.Peers[0].HeldDeletes == 0 {
 		w.scanned(peer)
 	}
 	return result, true

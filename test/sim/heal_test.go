@@ -18,6 +18,14 @@ const maxRounds = 8
 func (w *world) heal() {
 	w.logf("healing")
 	for _, m := range w.machines {
+		for len(m.open) > 0 {
+			w.closeFile(m, m.open[0])
+		}
+		if m.away() {
+			w.plugIn(m)
+		}
+	}
+	for _, m := range w.machines {
 		if witness := w.witness(m); witness != nil {
 			w.sync(m, both, witness, fault{})
 		}

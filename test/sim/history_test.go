@@ -74,6 +74,11 @@ func randomHistory(w *world) {
 	if w.chance(2) {
 		moves, keepFor = slices.Concat(moves, recoveryMoves), "3650d"
 	}
+	w.play(moves, nameSets, keepFor)
+}
+
+// play founds a group and makes random moves in it. keepFor is the age limit of history.
+func (w *world) play(moves []move, nameSets [][]string, keepFor string) {
 	var mix []move
 	for _, m := range moves {
 		least := m.weight / 4
@@ -125,7 +130,7 @@ func (w *world) someFault(m, peer *machine) (f fault) {
 	case 2, 3:
 		f = fault{victim: pick(w, m, peer), steps: 1 + w.rand.IntN(pick(w, 3, 8, 12))}
 		if w.chance(3) {
-			f.whenDown = func() { pick(w, w.editSomething, w.removeSomething)(f.victim) }
+			f.whenDown = func() { pick(w, w.interferences()...)(f.victim) }
 		}
 	}
 	f.oneShot = w.chance(10)

@@ -23,6 +23,7 @@ type ledger struct {
 	wentBack    bool // it has been rolled back, or has lost its catalog
 	renumbering bool // it may close its origin in this move
 	joining     bool
+	raced       bool // its user did something during this move's sync
 	// rewound is the last update of a backup that was put back in place, while peers know later ones
 	// and none has told this replica.
 	rewound vv.Dot
@@ -91,7 +92,7 @@ func (l *ledger) holds(f fact) bool {
 
 // scanned closes the page on what the user has done, now that all of it must be in the catalog.
 func (w *world) scanned(m *machine) {
-	if m.joining {
+	if m.joining || m.away() {
 		return
 	}
 	for _, v := range m.live {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -26,6 +27,8 @@ type machine struct {
 	skew               atomic.Int64
 	replica            *fsreplica.Replica
 	backup             *backup
+	open               []*os.File // the files that programs have open for appending
+	inner              *innerDisk
 	ledger
 
 	served chan error // nil while commands open the replica one at a time
@@ -35,6 +38,7 @@ type machine struct {
 	halt      func() // ends the server
 	interrupt func() // ends the command that is running here
 	fuse      int    // counts the steps down to a crash
+	race      func() // what happens then in place of the crash
 	crashedAt string
 	merged    []string
 	rekeyed   bool
@@ -84,12 +88,18 @@ func (m *machine) observe(event fsreplica.Event) {
 	}
 }
 
-// trace crashes the machine when its fuse runs out. A dead process tidies nothing, so the folder is
-// moved out of its reach until it has stopped.
+// trace crashes the machine when its fuse runs out, or lets its user race it. A dead process tidies
+// nothing, so the folder is moved out of its reach until it has stopped.
 func (w *world) trace(m *machine, step string) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.fuse--; m.fuse != 0 {
+		return nil
+	}
+	if m.race != nil {
+		w.logf("\t%v has come to %q", m, step)
+		w.counts["races at "+step]++
+		m.race()
 		return nil
 	}
 	m.crashedAt = step
@@ -134,6 +144,16 @@ func (m *machine) stop() {
 	}
 }
 
+// tearDown closes the machine's files and unmounts its disk, so that its folder can be removed.
+func (m *machine) tearDown() {
+	for _, file := range m.open {
+		file.Close()
+	}
+	if m.inner != nil {
+		m.inner.destroy()
+	}
+}
+
 func (m *machine) locked(do func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -143,6 +163,10 @@ func (m *machine) locked(do func()) {
 func (w *world) disk(m *machine) disk {
 	d, err := readDisk(m.dir)
 	w.must(err)
+	if m.inner != nil {
+		// No rename reaches another disk, so an install puts its temporary files beside their targets.
+		maps.DeleteFunc(d, func(p string, _ entry) bool { return strings.Contains(p, "/"+metaDir) })
+	}
 	return d
 }
 

@@ -112,6 +112,11 @@ func (w *world) observe(machines ...*machine) {
 	// What a merge keeps of its inputs is checked line by line, after healing.
 	w.release(isMerged)
 	for _, m := range machines {
+		// A user who raced the sync may have replaced a version that it had only just brought.
+		w.release(func(f fact) bool { return m.raced && m.displaced[f] })
+	}
+	for _, m := range machines {
+		w.checkOpenFiles(m)
 		if m.renumbering {
 			m.dead, m.renumbering = set[version]{}, false
 		}

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"episync/test/internal/rig"
 )
 
 var (
@@ -24,12 +26,17 @@ func TestMain(m *testing.M) {
 	flag.Parse()
 	// To cache the result, go test would look again at each of the million files that were opened.
 	flag.Set("test.testlogfile", "")
-	m.Run()
+	rig.Main(m)
 }
 
-func TestHistories(t *testing.T) {
+func TestHistories(t *testing.T) { runSeeds(t, 600, randomHistory) }
+
+func TestHistoriesWithRaces(t *testing.T) { runSeeds(t, 60, livelyHistory) }
+
+// runSeeds runs the histories that the flags ask for, or else as many as fit in CI.
+func runSeeds(t *testing.T, inCI uint64, history func(*world)) {
 	if *seed != 0 {
-		w, err := simulate(*seed, randomHistory)
+		w, err := simulate(*seed, history)
 		if t.Log("\n" + strings.Join(w.log, "\n")); err != nil {
 			t.Fatal(err)
 		}
@@ -37,8 +44,8 @@ func TestHistories(t *testing.T) {
 	}
 	count := *histories
 	if count == 0 {
-		if count = 600; testing.Short() {
-			count = 12
+		if count = inCI; testing.Short() {
+			count = max(inCI/50, 2)
 		}
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(800))
@@ -54,7 +61,7 @@ func TestHistories(t *testing.T) {
 				seed := next
 				next++
 				mu.Unlock()
-				w, err := simulate(seed, randomHistory)
+				w, err := simulate(seed, history)
 				mu.Lock()
 				counts["histories"]++
 				for what, n := range w.counts {
@@ -62,7 +69,7 @@ func TestHistories(t *testing.T) {
 				}
 				if err != nil {
 					failed++
-					t.Errorf("%v\n\treplay: go test ./test/sim -run Histories -seed %d", err, seed)
+					t.Errorf("%v\n\treplay: go test ./test/sim -run '^%s$' -seed %d", err, t.Name(), seed)
 				}
 			}
 		})
@@ -75,13 +82,20 @@ func TestHistories(t *testing.T) {
 
 func TestASeedReplays(t *testing.T) {
 	for seed := uint64(1); seed <= 10 && (seed <= 2 || !testing.Short()); seed++ {
-		var logs [2]string
-		for i := range logs {
-			w, _ := simulate(seed, randomHistory)
-			logs[i] = strings.Join(w.log, "\n")
+		wantReplay(t, seed, randomHistory)
+		if seed <= 3 {
+			wantReplay(t, seed, livelyHistory)
 		}
-		if logs[0] != logs[1] {
-			t.Fatalf("seed %d gave\n%s\n\nand then\n%s", seed, logs[0], logs[1])
-		}
+	}
+}
+
+func wantReplay(t *testing.T, seed uint64, history func(*world)) {
+	var logs [2]string
+	for i := range logs {
+		w, _ := simulate(seed, history)
+		logs[i] = strings.Join(w.log, "\n")
+	}
+	if logs[0] != logs[1] {
+		t.Fatalf("seed %d gave\n%s\n\nand then\n%s", seed, logs[0], logs[1])
 	}
 }

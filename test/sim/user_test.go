@@ -3,12 +3,14 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 const (
@@ -23,6 +25,9 @@ func (w *world) fresh() string {
 
 // put makes p hold e, in place of whatever is in the way. A file is written in place.
 func (w *world) put(m *machine, p string, e entry) {
+	if !w.canWrite(m, p) {
+		return
+	}
 	full, old := filepath.Join(m.dir, p), w.makeRoom(m, p, e)
 	w.logf("%v writes %v %s", m, e.at(p), e.brief())
 	switch e.kind {
@@ -66,10 +71,11 @@ func (w *world) remove(m *machine, p string) {
 		w.displaced(m, inner, d[inner], entry{})
 	}
 	w.must(os.RemoveAll(filepath.Join(m.dir, p)))
+	w.closeNameless(m)
 }
 
 func (w *world) rename(m *machine, from, to string) {
-	if within(from, to) || within(to, from) {
+	if related(from, to) || !w.canWrite(m, to) {
 		return
 	}
 	d := w.disk(m)
@@ -81,7 +87,45 @@ func (w *world) rename(m *machine, from, to string) {
 		w.displaced(m, inner, d[inner], entry{})
 		w.wrote(m, to+inner[len(from):], d[inner])
 	}
-	w.must(os.Rename(filepath.Join(m.dir, from), filepath.Join(m.dir, to)))
+	w.mv(m, from, to)
+}
+
+// mv renames, or between two disks copies and removes.
+func (w *world) mv(m *machine, from, to string) {
+	from, to = filepath.Join(m.dir, from), filepath.Join(m.dir, to)
+	if err := os.Rename(from, to); errors.Is(err, syscall.EXDEV) {
+		w.must(os.RemoveAll(to), copyTree(from, to), os.RemoveAll(from))
+	} else {
+		w.must(err)
+	}
+	w.closeNameless(m)
+}
+
+// swap lets two entries trade names, whatever their kinds. No scan comes in between.
+func (w *world) swap(m *machine, p, q string) {
+	w.logf("%v swaps %s and %s", m, p, q)
+	w.counts["swaps"]++
+	before, after := w.disk(m), disk{}
+	for _, names := range [][2]string{{p, q}, {q, p}} {
+		for _, inner := range before.under(names[0]) {
+			after[names[1]+inner[len(names[0]):]] = before[inner]
+		}
+	}
+	for _, inner := range slices.Concat(before.under(p), before.under(q)) {
+		// As in makeRoom, an entry of another kind does not replace the old one but follows its removal.
+		if next := after[inner]; next.kind != before[inner].kind || next.kind == symlink {
+			w.displaced(m, inner, before[inner], entry{})
+		} else if next.kind == file {
+			w.displaced(m, inner, before[inner], next)
+		}
+	}
+	for _, inner := range after.paths() {
+		w.wrote(m, inner, after[inner])
+	}
+	aside := p + ".aside"
+	w.mv(m, p, aside)
+	w.mv(m, q, p)
+	w.mv(m, aside, q)
 }
 
 // edit writes a text that nobody has written before. In a file that is merged, only one line is new.
@@ -103,7 +147,7 @@ func (w *world) edit(m *machine, p string) {
 
 // onDisk runs do on one of the paths that match, if there is any.
 func (w *world) onDisk(m *machine, match func(string) bool, do func(string)) {
-	if paths := slices.DeleteFunc(w.disk(m).paths(), func(p string) bool { return !match(p) }); len(paths) > 0 {
+	if paths := slices.DeleteFunc(w.disk(m).paths(), func(p string) bool { return p == w.mountPoint || !match(p) }); len(paths) > 0 {
 		do(pick(w, paths...))
 	}
 }
@@ -120,6 +164,23 @@ func (w *world) removeSomething(m *machine) {
 
 func (w *world) renameSomething(m *machine) {
 	w.onDisk(m, anywhere, func(p string) { w.rename(m, p, pick(w, w.names...)) })
+}
+
+// renameADirectory gives a directory the name of one that users work in.
+func (w *world) renameADirectory(m *machine) {
+	d := w.disk(m)
+	w.onDisk(m, func(p string) bool { return d[p].kind == directory }, func(p string) {
+		if to := path.Dir(pick(w, w.names...)); to != "." && to != w.mountPoint {
+			w.counts["renamed directories"]++
+			w.rename(m, p, to)
+		}
+	})
+}
+
+func (w *world) swapSomething(m *machine) {
+	w.onDisk(m, func(p string) bool { return !isCopy(p) }, func(p string) {
+		w.onDisk(m, func(q string) bool { return !isCopy(q) && !related(p, q) }, func(q string) { w.swap(m, p, q) })
+	})
 }
 
 // writeOddly makes a link, an empty directory, or a text that others write too.

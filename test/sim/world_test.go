@@ -28,6 +28,8 @@ const (
 	noReturn   promise = "no replaced version comes back"
 	sameState  promise = "equal DBVVs mean equal live versions"
 	converges  promise = "after healing all disks are the same"
+	staysOpen  promise = "a file that is open for writing stays in the folder"
+	staysBare  promise = "nothing is put where a disk is away"
 	unexpected promise = "a command that meets no fault works"
 )
 
@@ -49,7 +51,11 @@ type world struct {
 	settings string // the config that all members share
 	names    []string
 	machines []*machine
-	serial   int // of the last text that a user made up
+	// meddling is what users also do while a sync is under way or a replica is down.
+	meddling []func(*machine)
+	// mountPoint is a directory that users leave in place, since a disk may be mounted on it.
+	mountPoint string
+	serial     int // of the last text that a user made up
 	oracle
 
 	log    []string
@@ -79,6 +85,7 @@ func simulate(seed uint64, history func(*world)) (w *world, err error) {
 		}
 		for _, m := range w.machines {
 			m.stop()
+			m.tearDown()
 		}
 		err = errors.Join(err, os.RemoveAll(w.root))
 	}()
