@@ -2,7 +2,10 @@
 
 package sim
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // These moves have histories of their own, so that a seed of randomHistory keeps its meaning.
 var livelyMoves = []move{
@@ -44,6 +47,10 @@ func (w *world) syncRaced(m *machine) {
 	for range w.rand.IntN(3) {
 		pick(w, w.interferences()...)(source)
 	}
-	f.during = func() { pick(w, w.interferences()...)(f.victim) }
+	f.during = func() {
+		// Time passes, or an edit could have the very size and mtime of the file that was just installed.
+		w.clock.Add(int64(time.Second))
+		pick(w, w.interferences()...)(f.victim)
+	}
 	w.sync(m, both, peer, f)
 }

@@ -39,6 +39,9 @@ type machine struct {
 	interrupt func() // ends the command that is running here
 	fuse      int    // counts the steps down to a crash
 	race      func() // what happens then in place of the crash
+	// amidSteps is set during a race with an install that has directories open. It would go on in
+	// one that is renamed, just as if the rename came later, so users then rename only files.
+	amidSteps bool
 	crashedAt string
 	merged    []string
 	rekeyed   bool
@@ -99,7 +102,9 @@ func (w *world) trace(m *machine, step string) error {
 	if m.race != nil {
 		w.logf("\t%v has come to %q", m, step)
 		w.counts["races at "+step]++
+		m.amidSteps = step == "install: displaced" || step == "install: stepped"
 		m.race()
+		m.amidSteps = false
 		return nil
 	}
 	m.crashedAt = step

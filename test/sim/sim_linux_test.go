@@ -61,6 +61,8 @@ func (w *world) addDisk(m *machine, ownDevice bool) {
 	if w.disk(m)[w.mountPoint].kind == "" {
 		w.put(m, w.mountPoint, entry{kind: directory})
 	}
+	// An edit that no scan has seen would look like a stranger's file on the new disk.
+	w.status(m)
 	m.inner = &innerDisk{
 		mount:   func() error { return unix.Mount(source, target, "", unix.MS_BIND, "") },
 		unmount: func() error { return unix.Unmount(target, unix.MNT_DETACH) },

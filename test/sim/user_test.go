@@ -79,10 +79,14 @@ func (w *world) rename(m *machine, from, to string) {
 		return
 	}
 	d := w.disk(m)
+	if m.amidSteps && d[from].kind == directory {
+		return
+	}
 	if w.makeRoom(m, to, d[from]).kind == directory {
 		w.remove(m, to)
 	}
 	w.logf("%v renames %s to %s", m, from, to)
+	w.counts["renames of a "+string(d[from].kind)]++
 	for _, inner := range d.under(from) {
 		w.displaced(m, inner, d[inner], entry{})
 		w.wrote(m, to+inner[len(from):], d[inner])
@@ -103,9 +107,12 @@ func (w *world) mv(m *machine, from, to string) {
 
 // swap lets two entries trade names, whatever their kinds. No scan comes in between.
 func (w *world) swap(m *machine, p, q string) {
+	before, after := w.disk(m), disk{}
+	if m.amidSteps && (before[p].kind == directory || before[q].kind == directory) {
+		return
+	}
 	w.logf("%v swaps %s and %s", m, p, q)
 	w.counts["swaps"]++
-	before, after := w.disk(m), disk{}
 	for _, names := range [][2]string{{p, q}, {q, p}} {
 		for _, inner := range before.under(names[0]) {
 			after[names[1]+inner[len(names[0]):]] = before[inner]
@@ -171,7 +178,6 @@ func (w *world) renameADirectory(m *machine) {
 	d := w.disk(m)
 	w.onDisk(m, func(p string) bool { return d[p].kind == directory }, func(p string) {
 		if to := path.Dir(pick(w, w.names...)); to != "." && to != w.mountPoint {
-			w.counts["renamed directories"]++
 			w.rename(m, p, to)
 		}
 	})
