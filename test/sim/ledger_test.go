@@ -4,6 +4,7 @@ package sim
 
 import (
 	"slices"
+	"strings"
 
 	"episync/vv"
 )
@@ -66,6 +67,10 @@ func (w *world) displaced(m *machine, p string, e, next entry) {
 			if !slices.Contains(next.lines(owner), l) {
 				w.lines[l] = false
 			}
+		}
+		// An install that was about to remove a copy takes its absence for its own work.
+		if owner != p && strings.HasPrefix(m.racedAt, "install:") {
+			continue
 		}
 		for _, v := range w.showing(m, f) {
 			// A link that has the name is not written again over a peer's choice.

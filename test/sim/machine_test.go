@@ -39,9 +39,7 @@ type machine struct {
 	interrupt func() // ends the command that is running here
 	fuse      int    // counts the steps down to a crash
 	race      func() // what happens then in place of the crash
-	// amidSteps is set during a race with an install that has directories open. It would go on in
-	// one that is renamed, just as if the rename came later, so users then rename only files.
-	amidSteps bool
+	racedAt   string // the step, while race runs
 	crashedAt string
 	merged    []string
 	rekeyed   bool
@@ -102,9 +100,9 @@ func (w *world) trace(m *machine, step string) error {
 	if m.race != nil {
 		w.logf("\t%v has come to %q", m, step)
 		w.counts["races at "+step]++
-		m.amidSteps = step == "install: displaced" || step == "install: stepped"
+		m.racedAt = step
 		m.race()
-		m.amidSteps = false
+		m.racedAt = ""
 		return nil
 	}
 	m.crashedAt = step
@@ -116,6 +114,12 @@ func (w *world) trace(m *machine, step string) error {
 		}
 	}
 	return errors.Join(errCrash, err)
+}
+
+// amidSteps reports whether the user is racing an install that has directories open. It would go on
+// in one that is renamed, just as if the rename came later, so users then rename only files.
+func (m *machine) amidSteps() bool {
+	return m.racedAt == "install: displaced" || m.racedAt == "install: stepped"
 }
 
 // boot gives the machine a new process, which is not serving yet.

@@ -79,7 +79,7 @@ func (w *world) rename(m *machine, from, to string) {
 		return
 	}
 	d := w.disk(m)
-	if m.amidSteps && d[from].kind == directory {
+	if m.amidSteps() && d[from].kind == directory {
 		return
 	}
 	if w.makeRoom(m, to, d[from]).kind == directory {
@@ -108,7 +108,7 @@ func (w *world) mv(m *machine, from, to string) {
 // swap lets two entries trade names, whatever their kinds. No scan comes in between.
 func (w *world) swap(m *machine, p, q string) {
 	before, after := w.disk(m), disk{}
-	if m.amidSteps && (before[p].kind == directory || before[q].kind == directory) {
+	if m.amidSteps() && (before[p].kind == directory || before[q].kind == directory) {
 		return
 	}
 	w.logf("%v swaps %s and %s", m, p, q)
