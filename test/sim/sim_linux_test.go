@@ -14,7 +14,7 @@ import (
 // Only Linux tells episync which files are open, and has mounts that a test can keep to itself.
 
 func TestHistoriesWithOpenFiles(t *testing.T) {
-	runSeeds(t, 60, func(w *world) {
+	runSeeds(t, 70, func(w *world) {
 		w.meddling = append(w.meddling, w.openSomething)
 		w.playLively(openFileMoves, livelyNameSets)
 	})
@@ -22,7 +22,7 @@ func TestHistoriesWithOpenFiles(t *testing.T) {
 
 func TestHistoriesWithInnerDisks(t *testing.T) {
 	if rig.Inside(t, rig.Mounts) {
-		runSeeds(t, 60, historyWithDisks)
+		runSeeds(t, 70, historyWithDisks)
 	}
 }
 

@@ -31,7 +31,7 @@ func TestMain(m *testing.M) {
 
 func TestHistories(t *testing.T) { runSeeds(t, 600, randomHistory) }
 
-func TestHistoriesWithRaces(t *testing.T) { runSeeds(t, 60, livelyHistory) }
+func TestHistoriesWithRaces(t *testing.T) { runSeeds(t, 70, livelyHistory) }
 
 // runSeeds runs the histories that the flags ask for, or else as many as fit in CI.
 func runSeeds(t *testing.T, inCI uint64, history func(*world)) {

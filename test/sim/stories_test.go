@@ -202,3 +202,22 @@ func TestADirectoryMadeForAFetchShowsItsConflict(t *testing.T) {
 		w.fetch(c, "d/f", a, fault{})
 	})
 }
+
+// For an instant the name is free, so a file that is made then is no edit of the old one.
+func TestNewFileInTheGapOfAnInstallReplacesNothing(t *testing.T) {
+	for step, raced := 1, true; raced; step++ {
+		raced = false
+		t.Run(fmt.Sprint(step), func(t *testing.T) {
+			tell(t, func(w *world, a *machine) {
+				b := w.join(a, false)
+				w.write(b, "f", "old")
+				w.write(a, "f/x", "inside")
+				w.sync(b, pull, a, fault{victim: b, steps: step, during: func() {
+					if raced = true; w.disk(b)["f"].kind == "" {
+						w.write(b, "f", "new")
+					}
+				}})
+			})
+		})
+	}
+}
