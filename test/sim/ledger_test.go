@@ -4,6 +4,7 @@ package sim
 
 import (
 	"slices"
+	"strings"
 
 	"episync/vv"
 )
@@ -23,6 +24,7 @@ type ledger struct {
 	wentBack    bool // it has been rolled back, or has lost its catalog
 	renumbering bool // it may close its origin in this move
 	joining     bool
+	raced       bool // its user did something during this move's sync
 	// rewound is the last update of a backup that was put back in place, while peers know later ones
 	// and none has told this replica.
 	rewound vv.Dot
@@ -66,6 +68,10 @@ func (w *world) displaced(m *machine, p string, e, next entry) {
 				w.lines[l] = false
 			}
 		}
+		// An install that was about to remove a copy takes its absence for its own work.
+		if owner != p && strings.HasPrefix(m.racedAt, "install:") {
+			continue
+		}
 		for _, v := range w.showing(m, f) {
 			// A link that has the name is not written again over a peer's choice.
 			if next.kind != symlink && f.kind != directory && v.dot.Origin != m.unmarked && !m.written[e.at(p)] && (owner == p || !m.holds(e.at(p))) {
@@ -91,7 +97,7 @@ func (l *ledger) holds(f fact) bool {
 
 // scanned closes the page on what the user has done, now that all of it must be in the catalog.
 func (w *world) scanned(m *machine) {
-	if m.joining {
+	if m.joining || m.away() {
 		return
 	}
 	for _, v := range m.live {
