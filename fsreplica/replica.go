@@ -28,7 +28,7 @@ type Options struct {
 	// Observe is told what happens, one call at a time. It must not call the replica. A call on the
 	// replica returns only once Observe has had its events.
 	Observe func(Event)
-	// Trace is called between the durable steps of a pull, an install and an upgrade. If it fails, the
+	// Trace is called between the durable steps of a scan, a pull, an install and an upgrade. If it fails, the
 	// work stops there with nothing tidied, as in a crash.
 	Trace func(step string) error
 }

@@ -63,15 +63,12 @@ type moveStory struct {
 }
 
 var moveStories = map[string]moveStory{
-	"a file":               {renames{{"f", "h"}}, map[string]string{"f": "h"}},
-	"into a directory":     {renames{{"f", "d/sub/f"}}, map[string]string{"f": "d/sub/f"}},
-	"a directory":          {renames{{"d", "n"}}, map[string]string{"d/x": "n/x", "d/sub/y": "n/sub/y"}},
-	"equal files":          {renames{{"twins", "n"}}, map[string]string{"twins/1": "n/1", "twins/2": "n/2", "twins/empty": "n/empty"}},
-	"a split directory":    {renames{{"d/sub", "e/sub"}, {"d", "n"}}, map[string]string{"d/x": "n/x", "d/sub/y": "e/sub/y"}},
-	"a chain":              {renames{{"g", "h"}, {"f", "g"}}, map[string]string{"f": "g", "g": "h"}},
-	"swapped files":        {renames{{"f", "t"}, {"g", "f"}, {"t", "g"}}, map[string]string{"f": "g", "g": "f"}},
-	"swapped directories":  {renames{{"d", "t"}, {"e", "d"}, {"t", "e"}}, map[string]string{"d/x": "e/x", "e/z": "d/z"}},
-	"swapped across kinds": {renames{{"d", "t"}, {"f", "d"}, {"t", "f"}}, map[string]string{"d/x": "f/x", "f": "d"}},
+	"a file":              {renames{{"f", "h"}}, map[string]string{"f": "h"}},
+	"into a directory":    {renames{{"f", "d/sub/f"}}, map[string]string{"f": "d/sub/f"}},
+	"a directory":         {renames{{"d", "n"}}, map[string]string{"d/x": "n/x", "d/sub/y": "n/sub/y"}},
+	"equal files":         {renames{{"twins", "n"}}, map[string]string{"twins/1": "n/1", "twins/2": "n/2", "twins/empty": "n/empty"}},
+	"a split directory":   {renames{{"d/sub", "e/sub"}, {"d", "n"}}, map[string]string{"d/x": "n/x", "d/sub/y": "e/sub/y"}},
+	"swapped directories": {renames{{"d", "t"}, {"e", "d"}, {"t", "e"}}, map[string]string{"d/x": "e/x", "e/z": "d/z"}},
 }
 
 func TestMoveKeepsTheFile(t *testing.T) {
@@ -95,15 +92,28 @@ func TestMoveKeepsTheFile(t *testing.T) {
 	})
 }
 
-func TestMoveOverAFileKeepsThatInHistory(t *testing.T) {
-	begin(t)
-	a, b := pair(t, files{"f": "moved", "g": "overwritten"})
-	file := pin(b, "f")
-	a.Rename("f", "g")
-	settle(b, a)
-	wantAt(b, "g", file)
-	wantHistory(b, "g")
-	restoreFromHistory(b, "g", "overwritten")
+// A name that is taken is replaced in one step, so that no program ever finds it missing.
+func TestRenameOntoANameThatIsTaken(t *testing.T) {
+	stories := map[string]renames{
+		"over a file":          {{"f", "g"}},
+		"a chain":              {{"g", "h"}, {"f", "g"}},
+		"swapped files":        {{"f", "t"}, {"g", "f"}, {"t", "g"}},
+		"swapped across kinds": {{"d", "t"}, {"g", "d"}, {"t", "g"}},
+	}
+	cases(t, stories, func(t *testing.T, story renames) {
+		f, g := noise(1, 1<<20), noise(2, 1<<20)
+		a, b := pair(t, files{"f": f, "g": g, "d/x": "x"})
+		story.on(a)
+		want := a.Tree()
+		if moved := settle(b, a).Peers[0]; moved.BytesReceived > 100<<10 {
+			t.Fatalf("contents that were here were sent again: %+v", moved)
+		}
+		b.WantTree(want)
+		wantCalm(b, 0)
+		if len(story) == 1 {
+			restoreFromHistory(b, "g", g)
+		}
+	})
 }
 
 func TestCopyIsNoMove(t *testing.T) {

@@ -79,10 +79,11 @@ func TestRootVanishesInMidScan(t *testing.T) {
 	a.Write("new", "new")
 	want := a.Tree()
 	var putBack func()
-	replica, err := fsreplica.Open(a.Dir, fsreplica.Options{Observe: func(e fsreplica.Event) {
-		if e.Kind == fsreplica.Changed && putBack == nil {
+	replica, err := fsreplica.Open(a.Dir, fsreplica.Options{Trace: func(step string) error {
+		if step == "scan: recorded" && putBack == nil {
 			putBack = swapRoot(a)
 		}
+		return nil
 	}})
 	rig.Check(t, err)
 	if _, err := replica.Status(t.Context()); err == nil {

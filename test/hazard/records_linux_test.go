@@ -51,11 +51,9 @@ func TestDamagedPendingRecord(t *testing.T) {
 }
 
 func TestIntentsForADiskThatNeverReturns(t *testing.T) {
-	// The first leaves the deletions held.
 	endings := map[string]func(b *rig.Replica){
-		"nobody acts": func(*rig.Replica) {},
-		"given up":    func(b *rig.Replica) { b.Try("sync", "--confirm-deletes") },
-		"refilled":    func(b *rig.Replica) { b.Remove("m"); b.Run("restore", ".") },
+		"given up": func(b *rig.Replica) { b.Try("sync", "--confirm-deletes") },
+		"refilled": func(b *rig.Replica) { b.Remove("m"); b.Run("restore", ".") },
 	}
 	cases(t, endings, func(t *testing.T, end func(*rig.Replica)) {
 		if !rig.Inside(t, rig.Mounts) {
@@ -77,6 +75,9 @@ func TestIntentsForADiskThatNeverReturns(t *testing.T) {
 		if b.Exits(3, "sync"); !waiting() {
 			t.Fatal("no intent waits for the disk")
 		}
+		if syncLater(b, 365*24*time.Hour); !waiting() {
+			t.Fatal("the intent has expired, though the disk is still awaited")
+		}
 		end(b)
 		syncLater(b, 2*365*24*time.Hour)
 		if waiting() {
@@ -86,47 +87,54 @@ func TestIntentsForADiskThatNeverReturns(t *testing.T) {
 	})
 }
 
-func TestVerifyOfAnUnreadableFile(t *testing.T) {
-	// Each returns the prefix under which episync cannot read f. Nothing that a scan looks at changes.
-	obstacles := map[string]func(r *rig.Replica) []string{
-		"no permission": func(r *rig.Replica) []string {
-			rig.Need(r.T, "setpriv")
-			return []string{"setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"}
-		},
-		"a bad sector": func(r *rig.Replica) []string {
-			rig.Need(r.T, "strace")
-			return []string{"strace", "-f", "-o", os.DevNull, "-P", r.Path("f"), "-e", "inject=read,pread64:error=EIO"}
-		},
+// unreadable returns a replica that runs under prefix, where it cannot read f. Nothing that a scan
+// looks at has changed.
+func unreadable(t *testing.T, prefix func(file string) []string) *rig.Replica {
+	if begin(t); os.Getuid() != 0 {
+		t.Skip("needs root, to give a file away")
 	}
-	cases(t, obstacles, func(t *testing.T, obstacle func(*rig.Replica) []string) {
-		if os.Getuid() != 0 {
-			t.Skip("needs root, to give a file away")
-		}
-		a, b := pair(t, files{"f": "sound", "g": "g"})
-		chmod(a, "f", 0o600)
-		rig.Check(t, os.Chown(a.Path("f"), nobody, nobody))
-		settle(a, b)
-		a.Prefix = obstacle(a)
-		// A scan reads a file again for as long as its times are too fresh to vouch for it.
-		rig.Eventually(t, "scans to leave the file alone", func() bool {
-			prefix := a.Prefix
-			a.Prefix = nil
-			a.Status()
-			a.Prefix = prefix
-			return len(a.Status().Pending) == 0
-		})
-		file := pin(a, "f")
-		for _, command := range [][]string{{"verify"}, {"verify", "--repair"}} {
-			report := rig.JSON[struct{ Damaged []rig.Pending }](a, 3, command...)
-			wantPending(t, report.Damaged, "", "f")
-			wantAt(a, "f", file)
-		}
+	a, b := pair(t, files{"f": "sound", "g": "g"})
+	chmod(a, "f", 0o600)
+	rig.Check(t, os.Chown(a.Path("f"), nobody, nobody))
+	settle(a, b)
+	// A scan reads a file again for as long as its times are too fresh to vouch for it.
+	rig.Eventually(t, "scans to leave the file alone", func() bool {
 		a.Prefix = nil
-		a.Run("verify")
-		wantAt(a, "f", file)
-		wantHistory(a)
-		wantCalm(a, 0)
+		a.Status()
+		a.Prefix = prefix(a.Path("f"))
+		return len(a.Status().Pending) == 0
 	})
+	wantPending(t, rig.JSON[struct{ Damaged []rig.Pending }](a, 3, "verify").Damaged, "", "f")
+	return a
+}
+
+func TestVerifyLeavesAFileThatItMayNotRead(t *testing.T) {
+	rig.Need(t, "setpriv")
+	a := unreadable(t, func(string) []string {
+		return []string{"setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"}
+	})
+	file := pin(a, "f")
+	wantPending(t, rig.JSON[struct{ Damaged []rig.Pending }](a, 3, "verify", "--repair").Damaged, "permission", "f")
+	a.Prefix = nil
+	a.Run("verify")
+	wantAt(a, "f", file)
+	wantHistory(a)
+	wantCalm(a, 0)
+}
+
+func TestVerifyReplacesAFileWithABadSector(t *testing.T) {
+	rig.Need(t, "strace")
+	a := unreadable(t, func(file string) []string {
+		return []string{"strace", "-f", "-o", os.DevNull, "-P", file, "-e", "inject=read,pread64:error=EIO"}
+	})
+	inode := stat(a, "f")
+	a.Run("verify", "--repair")
+	a.Prefix = nil
+	if a.Want("f", "sound"); os.SameFile(inode, stat(a, "f")) {
+		t.Fatal("the file still lies on the bad sector")
+	}
+	a.Run("verify")
+	wantCalm(a, 0)
 }
 
 func TestRestoreOnAFullDisk(t *testing.T) {
@@ -164,10 +172,7 @@ func TestRestoreOnAFullDisk(t *testing.T) {
 		if result := b.Try(command...); result.Code != 0 {
 			result.Says("no space left")
 			rig.Check(t, ballast.Truncate(0))
-			b.Sync()
-			if !b.Has("big", big) {
-				b.Run(command...)
-			}
+			b.Run(command...)
 		}
 		b.Want("big", big)
 	})

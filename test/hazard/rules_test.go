@@ -77,24 +77,30 @@ func TestIgnoringIsNoDeletion(t *testing.T) {
 }
 
 func TestRulesThatVanish(t *testing.T) {
-	changes := map[string]func(*rig.Replica){
-		"removed": func(a *rig.Replica) { a.Remove("d") },
-		"renamed": func(a *rig.Replica) { a.Rename("d", "e") },
+	// Each returns where the ignored files belong afterwards.
+	changes := map[string]func(*rig.Replica) string{
+		"removed": func(a *rig.Replica) string { a.Remove("d"); return "d" },
+		"renamed": func(a *rig.Replica) string { a.Rename("d", "e"); return "e" },
+		"renamed, with other rules": func(a *rig.Replica) string {
+			a.Rename("d", "e")
+			a.Write("e/.episyncignore", "*.o")
+			return "d"
+		},
 	}
-	cases(t, changes, func(t *testing.T, change func(*rig.Replica)) {
+	cases(t, changes, func(t *testing.T, change func(*rig.Replica) string) {
 		a, b := pair(t, files{"d/.episyncignore": ".env\n", "d/x": "x", "d/sub/y": "y"})
 		fill(b, files{"d/.env": "secret", "d/sub/.env": "deeper secret"})
 		b.Sync()
-		change(a)
+		dir := change(a)
 		want := a.Tree()
 		a.Sync()
 		wantCalm(b, 0)
 		a.WantTree(want)
-		b.Want("d/.env", "secret")
-		b.Want("d/sub/.env", "deeper secret")
+		b.Want(dir+"/.env", "secret")
+		b.Want(dir+"/sub/.env", "deeper secret")
 		b.WantGone("d/x", "d/sub/y")
 
-		b.Remove("d/.env", "d/sub/.env")
+		b.Remove(dir+"/.env", dir+"/sub/.env")
 		b.Sync()
 		settle(b, a)
 		a.WantTree(want)

@@ -18,13 +18,14 @@ func TestSaveDanceOnAStick(t *testing.T) {
 	b := rig.New(t, "b").Join(fill(a, files{"f": "old"}).Init().Dir)
 	a.Rename("f", "f.aside")
 	save := sync.OnceFunc(func() { a.Write("f", "new") })
-	replica, err := fsreplica.Open(a.Dir, fsreplica.Options{Observe: func(e fsreplica.Event) {
-		if e.Kind == fsreplica.Changed {
-			if save(); e.Text == "deleted" {
+	replica, err := fsreplica.Open(a.Dir, fsreplica.Options{
+		Trace: func(string) error { save(); return nil },
+		Observe: func(e fsreplica.Event) {
+			if e.Kind == fsreplica.Changed && e.Text == "deleted" {
 				t.Errorf("the save was taken for a deletion of %s", e.Path)
 			}
-		}
-	}})
+		},
+	})
 	rig.Check(t, err)
 	_, err = replica.Status(t.Context())
 	rig.Check(t, err)

@@ -141,7 +141,11 @@ func (s *Scanner) follow(ctx context.Context, confirm bool, notify event.Notify,
 		}
 		defer r.Moved.Ring()
 		s.owesAll = false
-		if err := s.scan(ctx, item.Paths(changes.Paths), all, notify); err != nil {
+		revision := r.Revision()
+		if err = s.scan(ctx, item.Paths(changes.Paths), all, notify); err == nil && r.Revision() != revision {
+			err = r.Edges.Trace("scan: recorded")
+		}
+		if err != nil {
 			s.owesAll = true
 			return err
 		}

@@ -1,13 +1,15 @@
 package local
 
 import (
-	"iter"
 	"slices"
 	"testing"
 
+	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/storage/config"
 	"episync/vv"
 )
 
@@ -28,28 +30,25 @@ func TestUndoneLeavesOutWhatAnInstallHasYetToTry(t *testing.T) {
 			v := item.Version{Content: item.Content{Kind: item.Directory}, Dot: vv.Dot{Origin: 1, Seq: uint64(i + 1)}, Author: "ann"}
 			tx.Edit(path, func(row *reconcile.Row) { row.Item = item.Item{IVV: vv.Vector{v.Dot}, Versions: []item.Version{v}} })
 		}
-		tx.Pend("failed", "the disk is full")
+		tx.Pend("failed", reason.Full.Reason())
 		return nil
 	}))
-	want := func(when string, undone func(*catalog.Tx) iter.Seq[reconcile.Left], paths ...item.Path) {
+	r := &Replica{catalog: c, tree: &tree.Tree{}}
+	r.Installer, r.Survey = &Installer{r: r}, Survey{r}
+	r.tree.Configure(tree.Compile(config.Default()))
+	want := func(when string, listing Listing, paths ...item.Path) {
 		t.Helper()
-		var got []item.Path
-		must(c.View(func(tx *catalog.Tx) error {
-			for p := range undone(tx) {
-				got = append(got, p.Path)
-			}
-			return nil
-		}))
-		if !slices.Equal(got, paths) {
-			t.Errorf("%s: got %q, want %q", when, got, paths)
+		standing, err := r.Survey.Standing(listing)
+		must(err)
+		if !slices.EqualFunc(standing.Left, paths, func(l reconcile.Left, path item.Path) bool { return l.Path == path }) {
+			t.Errorf("%s: got %v, want %q", when, standing.Left, paths)
 		}
 	}
 
-	var r Replica
-	done := r.ExpectInstall()
-	want("during an install", r.Undone(), "failed")
-	overlapped := r.Undone()
+	done := r.Installer.Expect()
+	want("during an install", Undone, "failed")
+	want("for a status", AllLeft, "failed", "untried")
 	done()
-	want("as an install ends", overlapped, "failed")
-	want("after it", r.Undone(), "failed", "untried")
+	want("after it", Undone, "failed", "untried")
+	want("for a peer that is to pull", Unsent)
 }

@@ -156,9 +156,26 @@ func (p *Planner) PlanMove(r Rename) {
 			return
 		}
 	}
-	if isDir && (!movesWhole(p.rows, r) || p.policy.Ignores.Exposes(r.From, r.To)) {
+	if isDir && (!movesWhole(p.rows, r) || p.mayExpose(r)) {
 		return
 	}
 	retimes := !isDir && layout.Main.MTime != lastMTime(source)
 	p.add(Step{Path: r.To, Owner: r.To, New: layout.Main, From: r.From, Source: source.Record, Retimes: retimes})
+}
+
+// mayExpose reports whether something that is ignored in a directory might not be after its rename,
+// under the rules as they are or as they are about to be.
+func (p *Planner) mayExpose(r Rename) bool {
+	changing := false
+	for dir := r.To; dir != item.Root; {
+		dir = dir.Dir()
+		changing = changing || p.rows.Get(dir.Join(ignore.FileName)).NeedsPlan()
+	}
+	for row := range p.rows.Under(r.To) {
+		if row.Path.Name() == ignore.FileName {
+			row.Record = p.rows.Get(Rename{r.To, r.From}.Apply(row.Path)).Record
+			changing = changing || row.NeedsPlan()
+		}
+	}
+	return changing && p.policy.Ignores.Hides(r.From) || p.policy.Ignores.Exposes(r.From, r.To)
 }

@@ -99,7 +99,7 @@ func TestAChangeWakesWhatDependsOnIt(t *testing.T) {
 		step("its deletion", func() { set(tx, "a/b/c/f", version(item.Deletion, 2, 2, "")) }, "a/b", "a/b/c")
 		step("one already on disk", func() { tx.SetRecord("a/f", reconcile.Record{Content: x.Content}); set(tx, "a/f", x) })
 		step("a conflict", func() { set(tx, "a/f", x, y) }, "a/f")
-		step("a copy's name", func() { set(tx, "a/f.conflict-x", x) }, "a/f", "a/f.conflict-x")
+		step("a copy's name", func() { set(tx, "a/f.conflict-ann-01234567", x) }, "a/f", "a/f.conflict-ann-01234567")
 		step("the roster", func() { set(tx, "/member/x", x) })
 	})
 }

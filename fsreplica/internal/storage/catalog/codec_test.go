@@ -1,12 +1,13 @@
 package catalog
 
 import (
+	"errors"
 	"math"
 	"reflect"
 	"testing"
 
 	"episync/fsreplica/internal/rules/item"
-	"episync/fsreplica/internal/rules/pack"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 )
 
@@ -17,26 +18,25 @@ func sampleRows() []reconcile.Row {
 	rows := []reconcile.Row{
 		{Item: holding(x)},
 		{Item: holding(x), Record: reconcile.Record{Content: x.Content, Mode: 0o600, Stat: stat}},
-		{Item: holding(x), Aux: holding(x, y), Copies: []string{"a", "\xff"}, Ignored: reconcile.ByConfig, Trouble: "unreadable"},
+		{Item: holding(x), Aux: holding(x, y), Copies: []string{"a", "\xff"}, Ignored: reconcile.ByConfig, Trouble: reason.Of(errors.New("unreadable"))},
 		{Record: reconcile.Record{Content: y.Content, Of: "owner", Stat: stat}},
 	}
-	for i := range len(new(reconcile.Row).flags()) {
+	for i := range len(flagsOf(new(reconcile.Row))) {
 		row := rows[1]
-		*row.flags()[i] = true
+		*flagsOf(&row)[i].value = true
+		rows = append(rows, row)
+	}
+	for _, absence := range []reconcile.State{reconcile.Gone, reconcile.Held, reconcile.Away} {
+		row := rows[1]
+		row.Record.Absence = absence
 		rows = append(rows, row)
 	}
 	return rows
 }
 
 var samplePasts = []Past{
-	{Path: "a/\xff", Content: item.Content{Kind: item.File, Hash: item.Hash{1}}, Time: 5, Size: 9, MTime: -1, Mode: 0o755, Cause: Base},
-	{Path: "link", Content: item.Content{Kind: item.Link}, Target: "elsewhere", Cause: Removed},
-}
-
-func encodePast(p Past) []byte {
-	var w pack.Writer
-	p.pack(&w)
-	return w
+	{Path: "a/\xff", Content: item.Content{Kind: item.File, Hash: item.Hash{1}}, Time: 5, Size: 9, MTime: -1, Mode: 0o755, Cause: Base, Name: "01.x", Ancestors: []item.Hash{{2}}},
+	{Path: "link", Content: item.Content{Kind: item.Link}, Target: "elsewhere", Cause: Removed, By: "ann"},
 }
 
 func TestRecordsAreReadAsWritten(t *testing.T) {
@@ -46,7 +46,7 @@ func TestRecordsAreReadAsWritten(t *testing.T) {
 		}
 	}
 	for _, past := range samplePasts {
-		if got, err := decodePast(encodePast(past)); err != nil || got != past {
+		if got, err := decodePast(encodePast(past)); err != nil || !reflect.DeepEqual(got, past) {
 			t.Errorf("%+v came back as %+v, %v", past, got, err)
 		}
 	}
@@ -78,7 +78,7 @@ func FuzzPast(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		if past, err := decodePast(value); err == nil {
-			if again, err := decodePast(encodePast(past)); err != nil || again != past || past.Cause.String() == "" {
+			if again, err := decodePast(encodePast(past)); err != nil || !reflect.DeepEqual(again, past) || past.Cause.String() == "" {
 				t.Fatalf("%+v came back as %+v, %v", past, again, err)
 			}
 		}

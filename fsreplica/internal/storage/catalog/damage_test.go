@@ -255,3 +255,10 @@ func TestABugOfOursIsNotDamage(t *testing.T) {
 		}
 	})
 }
+
+func TestOurCodeIsKnownWhateverTheModuleIsCalled(t *testing.T) {
+	caller, _, _, _ := runtime.Caller(0)
+	if name := runtime.FuncForPC(caller).Name(); !strings.HasPrefix(name, ourCode+"/") || strings.HasPrefix("go.etcd.io/bbolt", ourCode) {
+		t.Errorf("%s is not told from bbolt by %q", name, ourCode)
+	}
+}

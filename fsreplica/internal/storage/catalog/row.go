@@ -66,13 +66,13 @@ var absenceBits = [...]uint64{
 	reconcile.Away: isMissing | isWithheld,
 }
 
-type flag struct {
+type rowFlag struct {
 	bit   uint64
 	value *bool
 }
 
-func flagsOf(r *reconcile.Row) [6]flag {
-	return [...]flag{
+func flagsOf(r *reconcile.Row) [6]rowFlag {
+	return [...]rowFlag{
 		{isRacy, &r.Record.Racy}, {isVolume, &r.Record.Volume}, {isDamaged, &r.Record.Damaged},
 		{isSpecial, &r.Special}, {isFetched, &r.Fetched}, {isDormant, &r.Dormant},
 	}

@@ -37,16 +37,15 @@ func live(text string, ancestors ...item.Hash) item.Item {
 	return item.Item{IVV: vv.Vector{dot}, Versions: []item.Version{{Dot: dot, Content: content(text), Author: "ann", Ancestors: ancestors}}}
 }
 
-func newHistory(t *testing.T, history []past, cause catalog.Cause, rows ...reconcile.Row) (*Store, *catalog.Catalog) {
-	s, dir := newStore(t), t.TempDir()
+func newHistory(t *testing.T, history []past, cause catalog.Cause, rows ...reconcile.Row) (*History, *catalog.Catalog) {
+	s, dir := newEmpty(t), t.TempDir()
 	must(t, catalog.Create(dir, catalog.Meta{}))
 	c, err := catalog.Open(dir)
 	must(t, err)
 	t.Cleanup(func() { c.Close() })
 	must(t, c.Update(func(tx *catalog.Tx) error {
 		for _, p := range history {
-			must(t, s.Put([]byte(p.text), false))
-			tx.Remember(catalog.Past{Path: p.path, Content: content(p.text), Time: now.Add(-p.days * day).UnixNano(), Size: p.size, Cause: cause})
+			must(t, keep(s, tx, catalog.Past{Path: p.path, Time: now.Add(-p.days * day).UnixNano(), Size: p.size, Cause: cause}, p.text))
 		}
 		for _, row := range rows {
 			tx.Edit(row.Path, func(blank *reconcile.Row) { *blank = row })
@@ -57,9 +56,9 @@ func newHistory(t *testing.T, history []past, cause catalog.Cause, rows ...recon
 }
 
 // wantKept prunes, and wants just these texts both in the store and in history.
-func wantKept(t *testing.T, s *Store, c *catalog.Catalog, when time.Time, texts string) {
+func wantKept(t *testing.T, s *History, c *catalog.Catalog, when time.Time, texts string) {
 	t.Helper()
-	must(t, s.Prune(c, limits, mergeable, when))
+	must(t, s.Prune(t.Context(), c, Limits{limits, mergeable, when}))
 	var want, listed []string
 	for text := range strings.FieldsSeq(texts) {
 		want = append(want, hash(text).String())
@@ -72,10 +71,13 @@ func wantKept(t *testing.T, s *Store, c *catalog.Catalog, when time.Time, texts 
 		}
 		return nil
 	}))
-	stored, err := s.Dir.Names()
-	must(t, err)
+	var stored []string
+	for _, name := range filesOf(t, s) {
+		digits, _, _ := strings.Cut(name, ".")
+		stored = append(stored, digits)
+	}
 	slices.Sort(want)
-	if slices.Sort(listed); !slices.Equal(stored, want) || !slices.Equal(slices.Compact(listed), want) {
+	if slices.Sort(listed); !slices.Equal(stored, want) || !slices.Equal(listed, want) {
 		t.Errorf("stored %.6q and listed %.6q, want %.6q (%s)", stored, listed, want, texts)
 	}
 }
@@ -90,7 +92,7 @@ func TestLimits(t *testing.T) {
 		"displaced again":    {[]past{{"f", "a", 31, 1}, {"g", "a", 1, 1}}, "a"},
 		"the oldest go":      {[]past{{"f", "a", 4, 1}, {"f", "b", 3, 40}, {"f", "c", 2, 40}, {"f", "d", 1, 40}}, "c d"},
 		"a tenth is freed":   {[]past{{"f", "a", 3, 10}, {"f", "b", 2, 10}, {"f", "c", 1, 85}}, "c"},
-		"equals count once":  {[]past{{"f", "a", 3, 60}, {"g", "a", 2, 60}, {"f", "b", 1, 40}}, "a b"},
+		"equals count twice": {[]past{{"f", "a", 3, 40}, {"g", "a", 2, 40}, {"f", "b", 1, 40}}, "a b"},
 		"a giant goes alone": {[]past{{"f", "a", 2, 60}, {"f", "b", 1, 101}}, "a"},
 		"the newest fits":    {[]past{{"f", "a", 2, 10}, {"f", "b", 1, 95}}, "b"},
 	} {
@@ -127,8 +129,8 @@ func TestPins(t *testing.T) {
 }
 
 func TestABaseGoesWhenItsPinDoes(t *testing.T) {
-	s, c := newHistory(t, []past{{"f.md", "a", 2, 60}, {"f.md", "b", 1, 60}}, catalog.Base, reconcile.Row{Path: "f.md", Item: live("b")})
-	wantKept(t, s, c, now, "b")
+	s, c := newHistory(t, []past{{"f.md", "a", 3, 60}, {"f.md", "spare", 2, 60}, {"f.md", "b", 1, 60}}, catalog.Base, reconcile.Row{Path: "f.md", Item: live("b")})
+	wantKept(t, s, c, now, "spare b")
 	must(t, c.Update(func(tx *catalog.Tx) error {
 		tx.Edit("f.md", func(row *reconcile.Row) { row.Item = live("c") })
 		return nil
@@ -153,15 +155,4 @@ func TestPruneReadsNothingUntilALimitMayBePassed(t *testing.T) {
 		t.Errorf("read %d rows", c.Reads()-before)
 	}
 	wantKept(t, s, c, now.Add(30*day), "")
-}
-
-func TestASpareCountsAndGoesWithItsEqual(t *testing.T) {
-	text := strings.Repeat("x", 40)
-	s, c := newHistory(t, []past{{"a", text, 3, 40}, {"b", text, 2, 40}, {"c", "newer", 1, 30}}, catalog.Replaced)
-	spare, err := s.Dir.Create(spareName(hash(text)), 0o600)
-	must(t, err)
-	_, err = spare.WriteAt([]byte(text), 0)
-	must(t, err)
-	must(t, spare.Close())
-	wantKept(t, s, c, now, "newer")
 }

@@ -106,7 +106,7 @@ func (r *replica) issue(tx *catalog.Tx, path item.Path, text string) {
 		}
 		v := r.Author.Draft(item.Version{Content: item.Content{Kind: item.Link, Hash: item.HashOf([]byte(text))}, Target: text, Size: int64(len(text))})
 		if text == "" {
-			v = r.Author.DraftDeletion(had)
+			v = r.Author.Draft(had.Deletion())
 		}
 		r.Author.Issue(tx, row, v, row.View().Had(had.Content))
 	})
