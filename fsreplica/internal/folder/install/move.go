@@ -84,9 +84,12 @@ func (r *run) move(dir *disk.Dir, t *task) (e effect, err error) {
 	// which must not reach a program that is writing it, nor its other names.
 	if t.Source.Kind == item.File && (t.Retimes || t.New.Mode != t.Source.Mode) {
 		guard, err := from.Guard(t.From.Name())
+		if err != nil {
+			return e, err
+		}
 		defer guard.Close()
-		if err != nil || before.Linked {
-			return e, cmp.Or(err, error(reason.Changed))
+		if before.Linked {
+			return e, reason.Changed
 		}
 	}
 	carried, err := r.in.recordsFrom(t.From)

@@ -30,8 +30,9 @@ func (r *run) perform(cursor *tree.Cursor, t *task) effect {
 	if !t.touchesDisk() {
 		return effect{recorded: true}
 	}
+	var at target
+	defer func() { at.guard.Close() }()
 	at, err := r.approach(cursor, t)
-	defer at.guard.Close()
 	switch {
 	case errors.Is(err, reason.Special) && t.Action() == reconcile.Remove:
 		return effect{recorded: true}

@@ -125,9 +125,12 @@ func putBack(dir *disk.Dir, t *task, from *disk.Dir, name string) (done bool, er
 	}
 	unused := func(dir *disk.Dir, name string) bool {
 		guard, inUse := dir.Guard(name)
+		if inUse != nil {
+			return false
+		}
 		defer guard.Close()
 		sight, err := look(dir, name)
-		return inUse == nil && err == nil && sight.Content == t.New.Content && sight.Kind != item.Directory
+		return err == nil && sight.Content == t.New.Content && sight.Kind != item.Directory
 	}
 	switch {
 	case !unused(dir, target):
