@@ -1,6 +1,7 @@
 package hazard
 
 import (
+	"os"
 	"testing"
 
 	"episync/test/internal/rig"
@@ -41,4 +42,19 @@ func TestMoveBetweenDisks(t *testing.T) {
 	rig.Check(t, file.Close())
 	settle(b, a)
 	wantSomewhere(a, "log and more")
+}
+
+func TestMoveLeavesADeletedFileUnderItsTombstone(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"d/x": "deleted", "d/y": "y", "d/z": "z"})
+	file, err := os.OpenFile(b.Path("d/x"), os.O_WRONLY, 0)
+	rig.Check(t, err)
+	a.Remove("d/x")
+	a.Rename("d", "n")
+	want := a.Tree()
+	b.Exits(3, "sync")
+	rig.Check(t, file.Close())
+	b.Remove(".episync/catalog.db")
+	settle(b, a)
+	a.WantTree(want)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"testing"
+	"time"
 
 	"episync/fsreplica"
 	"episync/test/internal/rig"
@@ -227,4 +228,42 @@ func TestCrashAtEveryStepOfAMove(t *testing.T) {
 			b.WantTree(want)
 		}
 	})
+}
+
+func TestMoveOfADirectoryAndACopyOfItsPart(t *testing.T) {
+	begin(t)
+	part := files{"1": "one", "2": "two", "3": "three"}
+	a, b := pair(t, files{"d/README": "r", "d/src/1": "one", "d/src/2": "two", "d/src/3": "three"})
+	a.Rename("d", "n")
+	for name, text := range part {
+		a.Write("backup/"+name, text)
+	}
+	want := a.Tree()
+	settle(b, a)
+	settle(b, a)
+	a.WantTree(want)
+}
+
+func TestMoveKeepsHiddenWhatAConflictCopyOfTheRulesHides(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{".episyncignore": "", "d/x": "x"})
+	fill(b, files{".episyncignore": "/d/secret", "d/secret": "only on b"})
+	touch(b, ".episyncignore", time.Now().Add(-time.Hour))
+	fill(a, files{".episyncignore": "*.o"}).Sync()
+	a.Rename("d", "n")
+	b.Sync()
+	b.Sync()
+	a.WantGone("n/secret", "d/secret")
+}
+
+func TestMoveTakesATroubledFileAlong(t *testing.T) {
+	begin(t)
+	a, b := ordinaryPair(t, files{"d/x": "x"})
+	b.Write("d/locked", "mine")
+	chmod(b, "d/locked", 0)
+	a.Rename("d", "n")
+	b.Exits(3, "sync")
+	chmod(b, "n/locked", 0o644)
+	settle(b, a)
+	a.Want("n/locked", "mine")
 }

@@ -185,7 +185,7 @@ func TestRemovingAFileThatACrashedInstallWasToDisplace(t *testing.T) {
 		w.write(b, "f", "loser")
 		w.wait(time.Hour)
 		w.write(a, "f", "winner")
-		w.sync(b, pull, a, fault{victim: b, steps: 4, whenDown: func() { w.remove(b, "f") }})
+		w.sync(b, pull, a, fault{victim: b, steps: 5, whenDown: func() { w.remove(b, "f") }})
 		if w.counts["crashes at install: intended"] != 1 {
 			w.failf(unexpected, "the crash came at another step: %v", w.counts)
 		}

@@ -7,6 +7,7 @@ import (
 
 	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
@@ -191,8 +192,8 @@ func (in *Installer) commit(tx *catalog.Tx, tasks []*task) {
 		for _, past := range t.effect.pasts() {
 			tx.Remember(past)
 		}
-		for _, row := range t.effect.carried {
-			in.carry(tx, row, reconcile.Rename{From: t.From, To: t.Path}.Apply(row.Path))
+		if t.effect.carried != nil {
+			in.carry(tx, t.effect.carried, reconcile.Rename{From: t.From, To: t.Path})
 		}
 		if !t.effect.recorded {
 			continue
@@ -213,10 +214,20 @@ func (in *Installer) commit(tx *catalog.Tx, tasks []*task) {
 	}
 }
 
-// carry moves a record to its new path, where the next plan makes up any difference.
-func (in *Installer) carry(tx *catalog.Tx, from reconcile.Row, to item.Path) {
-	tx.SetRecord(from.Path, reconcile.Record{})
-	tx.Edit(to, func(row *reconcile.Row) { row.Record, row.Ignored = from.Record, from.Ignored })
-	tx.Recheck(to)
-	in.Tree.KeepBase(tx, to, from.Record, in.Now())
+// carry takes records to their new paths, where the next plan makes up any difference. What a scan
+// could not describe has gone along too.
+func (in *Installer) carry(tx *catalog.Tx, rows []reconcile.Row, rename reconcile.Rename) {
+	for _, from := range rows {
+		to := rename.Apply(from.Path)
+		tx.SetRecord(from.Path, reconcile.Record{})
+		tx.Edit(to, func(row *reconcile.Row) { row.Record, row.Ignored = from.Record, from.Ignored })
+		tx.Recheck(to)
+		in.Tree.KeepBase(tx, to, from.Record, in.Now())
+	}
+	for _, from := range slices.Collect(tx.Under(rename.From)) {
+		if from.Special || !from.Trouble.None() {
+			tx.Edit(from.Path, func(row *reconcile.Row) { row.Special, row.Trouble = false, reason.Reason{} })
+			tx.Edit(rename.Apply(from.Path), func(row *reconcile.Row) { row.Special, row.Trouble = from.Special, from.Trouble })
+		}
+	}
 }

@@ -31,7 +31,7 @@ type batch struct {
 
 func (r *run) planner(tx *catalog.Tx) *reconcile.Planner {
 	return reconcile.NewPlanner(tx, reconcile.Policy{
-		Keeper: r.tree.Settings(), Ignores: r.tree.Rulebook(), Repair: r.req.Repair,
+		Keeper: r.tree.Settings(), Ignores: r.tree.Rulebook(tx), Repair: r.req.Repair,
 		Obstacle: func(s reconcile.Step) reason.Reason { return r.obstacle(tx, s) },
 	})
 }

@@ -25,6 +25,9 @@ func (r *run) moveAll() error {
 			dirs = reconcile.DirectoryRenames(tx, files)
 			return nil
 		})
+		if err == nil && dirs != nil {
+			dirs, err = r.clearOut(dirs, files)
+		}
 		if err != nil {
 			return err
 		}
@@ -36,6 +39,36 @@ func (r *run) moveAll() error {
 			return err
 		}
 	}
+}
+
+// clearOut removes what was deleted in the directories that are to be renamed, and returns those of
+// them in which nothing of that is left.
+func (r *run) clearOut(dirs, files []reconcile.Rename) (clear []reconcile.Rename, err error) {
+	renamed := map[item.Path]bool{}
+	for _, file := range files {
+		renamed[file.From] = true
+	}
+	var leftovers []item.Path
+	look := func(tx *catalog.Tx) error {
+		clear, leftovers = nil, nil
+		for _, dir := range dirs {
+			paths := reconcile.Leftovers(tx, dir, renamed)
+			if leftovers = append(leftovers, paths...); paths == nil {
+				clear = append(clear, dir)
+			}
+		}
+		return nil
+	}
+	if err := r.tree.Catalog.View(look); err != nil || leftovers == nil {
+		return clear, err
+	}
+	for paths := range slices.Chunk(leftovers, batchPaths) {
+		if err := r.finish(&batch{pass: removals, paths: paths}); err != nil {
+			return nil, err
+		}
+	}
+	err = r.tree.Catalog.View(look)
+	return clear, err
 }
 
 func (r *run) moveEach(renames []reconcile.Rename) (moved int, err error) {

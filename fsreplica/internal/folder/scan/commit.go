@@ -264,7 +264,7 @@ func unignore(tx *catalog.Tx, f finding) {
 // unignoreUnseen is unignore for a volume that is away, whose entries the scan cannot come to. They
 // keep their records for its return.
 func (r *run) unignoreUnseen(tx *catalog.Tx, top item.Path) {
-	rules := r.tree.Rulebook()
+	rules := r.tree.Rulebook(tx)
 	for _, path := range pathsFrom(tx, top) {
 		row := tx.Get(path)
 		by, err := rules.Match(path, row.Record.Kind == item.Directory || row.View().Has(item.Directory))

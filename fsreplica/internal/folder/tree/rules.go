@@ -91,11 +91,14 @@ func withFile(r *ignore.Rules, dir *disk.Dir, path item.Path, name string) (*ign
 // and a short while.
 type Rulebook struct {
 	tree *Tree
+	rows reconcile.Rows
 	dirs map[item.Path]Rules
 }
 
 // Rulebook returns an empty Rulebook.
-func (t *Tree) Rulebook() *Rulebook { return &Rulebook{tree: t, dirs: map[item.Path]Rules{}} }
+func (t *Tree) Rulebook(rows reconcile.Rows) *Rulebook {
+	return &Rulebook{tree: t, rows: rows, dirs: map[item.Path]Rules{}}
+}
 
 // Inside returns the rules for the entries of dir, which need not exist.
 func (b *Rulebook) Inside(dir item.Path) (rules Rules, err error) {
@@ -113,6 +116,11 @@ func (b *Rulebook) Inside(dir item.Path) (rules Rules, err error) {
 		handle, err := b.tree.Root.Walk(string(dir))
 		if err == nil {
 			rules, err = rules.Enter(handle, dir)
+			for _, name := range b.rows.Get(dir.Join(ignore.FileName)).Copies {
+				if err == nil {
+					rules, err = rules.WithRival(handle, dir, name)
+				}
+			}
 			handle.Close()
 		}
 		if err != nil && !Missing(err) {

@@ -22,6 +22,8 @@ type Missing struct {
 	Lives bool
 	// MovedTo is where its bytes live on, if they do.
 	MovedTo item.Path
+	// Doubtful is set if they may have been there all along, in a duplicate.
+	Doubtful bool
 	// Held is the answer of the brake.
 	Held bool
 }
@@ -77,6 +79,14 @@ func (b Brake) Engages(files int64) bool {
 // Hold sets Held on what must wait. A hold lasts until it is confirmed, the file turns up under
 // another name, or peers have deleted all that is held.
 func (b Brake) Hold(gone []Missing) {
+	// Among many files that are really gone, one with a duplicate has more likely gone with them.
+	if lost := counting(gone); lost > int64(b.Files) || b.Engages(lost) {
+		for i, m := range gone {
+			if m.Doubtful {
+				gone[i].MovedTo = ""
+			}
+		}
+	}
 	engaged := b.Engages(counting(gone))
 	for i, m := range gone {
 		gone[i].Held = !b.Confirmed && m.MovedTo == "" && (engaged || m.Record.Withheld())
@@ -93,7 +103,7 @@ func (b Brake) Hold(gone []Missing) {
 	}
 	// A held file needs the directories above it, and their ignore files.
 	for i, m := range gone {
-		if above[m.Path] || m.Path.Name() == ignore.FileName && above[m.Path.Dir()] && m.MovedTo == "" {
+		if above[m.Path] || m.Path.Name() == ignore.FileName && above[m.Path.Dir()] {
 			gone[i].Held = true
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
 )
 
@@ -49,6 +50,8 @@ func TestWhatTheBrakeHolds(t *testing.T) {
 		"too many":                 {gone: []Missing{missing("d", dir), missing("d/f", file), missing("g", file)}, want: "d d/f g"},
 		"too many, confirmed":      {gone: []Missing{missing("f", has("x", held)), missing("g", file), missing("h", file)}, confirmed: true},
 		"one of them has moved":    {gone: []Missing{missing("f", file), {Path: "g", Record: file, Lives: true, MovedTo: "h"}}},
+		"a duplicate among many":   {gone: []Missing{missing("f", file), missing("g", file), {Path: "h", Record: file, Lives: true, MovedTo: "i", Doubtful: true}}, want: "f g h"},
+		"rules with an equal":      {gone: []Missing{{Path: "d/" + ignore.FileName, Record: file, Lives: true, MovedTo: "e"}, missing("d/f", has("x", held))}, want: "d/.episyncignore d/f"},
 		"a hold lasts":             {gone: []Missing{missing("f", has("x", held))}, want: "f"},
 		"until peers delete it":    {gone: []Missing{{Path: "f", Record: has("x", held)}}},
 		"or it turns up":           {gone: []Missing{{Path: "f", Record: has("x", held), Lives: true, MovedTo: "g"}}},

@@ -81,7 +81,7 @@ func FileRenames(rows Rows, pending iter.Seq[item.Path]) (renames []Rename) {
 }
 
 // DirectoryRenames returns the renames of whole directories that the files' renames point to. None
-// lies inside an earlier one.
+// lies inside another.
 func DirectoryRenames(rows Rows, files []Rename) (renames []Rename) {
 	votes := map[Rename]int{}
 	for _, r := range files {
@@ -94,10 +94,15 @@ func DirectoryRenames(rows Rows, files []Rename) (renames []Rename) {
 	candidates := slices.SortedFunc(maps.Keys(votes), func(a, b Rename) int {
 		return cmp.Or(votes[b]-votes[a], depth(a.To)-depth(b.To), cmp.Compare(a.To, b.To), cmp.Compare(a.From, b.From))
 	})
-	tried, taken := map[item.Path]bool{}, item.Scope{}
+	tried, taken, around := map[item.Path]bool{}, item.Scope{}, map[item.Path]bool{}
+	free := func(path item.Path) bool { return !taken.Covers(path) && !around[path] }
 	for _, r := range candidates {
-		if !tried[r.From] && !taken.Covers(r.From) && !taken.Covers(r.To) && movesWhole(rows, r) {
-			taken[r.From], taken[r.To] = true, true
+		if !tried[r.From] && free(r.From) && free(r.To) && movesWhole(rows, r) {
+			for _, end := range []item.Path{r.From, r.To} {
+				for taken[end] = true; end != item.Root; end = end.Dir() {
+					around[end] = true
+				}
+			}
 			renames = append(renames, r)
 		}
 		tried[r.From] = true
@@ -124,10 +129,10 @@ func movesWhole(rows Rows, r Rename) bool {
 		if row.View().Lives() || row.Record.Exists() && !leaves(row) {
 			return false
 		}
-		if !row.Record.Exists() || row.Record.Kind == item.Directory || row.Ignored != ByNobody {
-			continue
-		}
 		switch wanted := rows.Get(r.Apply(row.Path)).View(); {
+		case row.Record.Kind == item.Directory && wanted.Lives() && !wanted.Has(item.Directory):
+			return false // what is ignored in it would be in the way
+		case !row.Record.Exists() || row.Record.Kind == item.Directory || row.Ignored != ByNobody:
 		case wanted.Has(row.Record.Kind):
 			balance++
 		case row.Path.Name() == ignore.FileName:
@@ -137,6 +142,18 @@ func movesWhole(rows Rows, r Rename) bool {
 		}
 	}
 	return balance >= 0
+}
+
+// Leftovers returns the files in a directory that is to be renamed which were deleted, and not renamed.
+// They must go first: under its new name nothing says that they were deleted.
+func Leftovers(rows Rows, r Rename, renamed map[item.Path]bool) (paths []item.Path) {
+	for row := range rows.Under(r.From) {
+		isFile := row.Record.Exists() && row.Record.Kind != item.Directory && row.Ignored == ByNobody
+		if isFile && !renamed[row.Path] && !rows.Get(r.Apply(row.Path)).View().Lives() {
+			paths = append(paths, row.Path)
+		}
+	}
+	return paths
 }
 
 // Apply returns the name that path, which is at or below From, has after the rename.

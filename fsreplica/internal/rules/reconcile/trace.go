@@ -70,6 +70,7 @@ func (t *Tracer) Search(rows iter.Seq[Row], fresh bool) {
 		}
 		if i, found := t.match(row, fresh); found {
 			t.gone[i].MovedTo, t.used[row.Path] = row.Path, true
+			t.gone[i].Doubtful = !fresh && row.Record.Stat.Inode != t.gone[i].Record.Stat.Inode
 			if t.Untraced--; t.Untraced == 0 {
 				return
 			}

@@ -22,6 +22,7 @@ const (
 	pollShare       = 20
 	// Work that keeps failing gets at most one part in this many of the time.
 	retryShare   = 400
+	maxRetryWait = 10 * time.Minute
 	tidyInterval = 10 * time.Second
 )
 
@@ -45,7 +46,7 @@ type watching struct {
 
 // nextTry returns when work that began at start, and has just failed, is to be tried again.
 func nextTry(start time.Time) time.Time {
-	return start.Add(min(retryShare*time.Since(start), walkInterval))
+	return start.Add(min(retryShare*time.Since(start), maxRetryWait))
 }
 
 func (w *watching) start(ctx context.Context) {

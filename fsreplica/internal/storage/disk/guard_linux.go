@@ -1,13 +1,17 @@
 package disk
 
-import "golang.org/x/sys/unix"
+import (
+	"errors"
+
+	"golang.org/x/sys/unix"
+)
 
 // exclude takes a read lease, which only the file's owner can. An open for writing then waits until
 // the handle is closed. The kernel tells of it by SIGIO too, which a Go program ignores.
 func (d *Dir) exclude(name string) (file *Handle, inUse bool) {
 	file, _, err := d.OpenFile(name)
 	if err != nil {
-		return nil, false
+		return nil, errors.Is(err, unix.EWOULDBLOCK) // another program has a write lease
 	}
 	if _, err = unix.FcntlInt(uintptr(file.fd()), unix.F_SETLEASE, unix.F_RDLCK); err == nil {
 		return file, false

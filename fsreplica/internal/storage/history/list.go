@@ -100,10 +100,15 @@ func (h *History) Reindex(c *catalog.Catalog) error {
 		if err != nil {
 			return fmt.Errorf("list history: %w", err)
 		}
-		entries := slices.DeleteFunc(slices.AppendSeq(listed, tx.History()), func(p catalog.Past) bool {
-			_, here := slices.BinarySearch(names, p.Name)
-			return p.Kind == item.File && !here && !hasEqual(names, p.Hash)
-		})
+		var entries []catalog.Past
+		for _, p := range slices.AppendSeq(listed, tx.History()) {
+			if _, here := slices.BinarySearch(names, p.Name); !here && p.Kind == item.File {
+				p.Name = equalOf(names, p.Hash)
+			}
+			if p.Name != "" || p.Kind != item.File {
+				entries = append(entries, p)
+			}
+		}
 		entries = append(entries, h.strays(names, entries)...)
 		// The sort is stable, so the catalog's own entry, which may say more, is written last.
 		slices.SortStableFunc(entries, func(a, b catalog.Past) int {
@@ -117,10 +122,12 @@ func (h *History) Reindex(c *catalog.Catalog) error {
 	})
 }
 
-// hasEqual reports whether one of the sorted names starts with hash.
-func hasEqual(names []string, hash item.Hash) bool {
-	i, _ := slices.BinarySearch(names, hash.String())
-	return i < len(names) && strings.HasPrefix(names[i], hash.String())
+// equalOf returns the first of the sorted names that starts with hash, or "".
+func equalOf(names []string, hash item.Hash) string {
+	if i, _ := slices.BinarySearch(names, hash.String()); i < len(names) && strings.HasPrefix(names[i], hash.String()) {
+		return names[i]
+	}
+	return ""
 }
 
 // strays returns an entry for each file that has none. Format 1 kept HASH.spare for the last of equal
