@@ -21,7 +21,8 @@ func (a *app) conflictsCommand() *cobra.Command {
 the command that settles it. With -q, list only the paths.
 
 One version keeps the name, and the others lie beside it as conflict copies.
-Deleting or renaming those copies settles the conflict too.`,
+Deleting or renaming those copies settles the conflict too, except for a
+repository or a package, which only resolve settles.`,
 		Example: `  episync conflicts --diff
   episync conflicts --check -q || echo 'there are conflicts'`,
 		Args:              asInUse,
@@ -91,7 +92,7 @@ func (c conflict) print(a *app) {
 	a.Out.Linef("%s: %s", a.Out.Paint(terminal.Bold, a.shown(c.Path)), c.story())
 	a.Out.Table("  ", list(c.Versions, func(s side) []string {
 		what, where := s.Type, "not on this disk"
-		if s.Type == "file" {
+		if s.Type == "file" || s.Type == "unit" {
 			what = terminal.Size(s.Size)
 		}
 		if s.Deleted {
@@ -102,6 +103,13 @@ func (c conflict) print(a *app) {
 		return []string{s.Peer, s.ID, terminal.Time(s.Time.Time), what, where}
 	}))
 	a.Out.Diff(c.Diff)
+	for _, s := range c.Versions[1:] {
+		if c.Repository != "" && s.Type == "unit" && s.At != "" {
+			refs := "+refs/heads/*:refs/heads/conflict-" + s.Peer + "/*"
+			a.Out.Linef("  To bring in the branches of %s, run this, and then list the conflicts again:", s.Peer)
+			a.Out.Linef("    %s", terminal.Command("git", "-C", absolute(a.folder, c.Repository), "fetch", absolute(a.folder, s.At), refs))
+		}
+	}
 	a.Out.Linef("  Settle it with one of:")
 	for _, s := range c.Versions {
 		a.Out.Linef("    %s", a.command("resolve", a.argument(c.Path), "--keep", c.choice(s)))
@@ -135,12 +143,15 @@ func (c conflict) story() string {
 func (a *app) warnRepositories(conflicts []conflict) {
 	warned := map[string]bool{"": true}
 	for _, c := range conflicts {
-		if !warned[c.Repository] {
-			warned[c.Repository] = true
-			dir := absolute(a.folder, c.Repository)
-			a.warn(fmt.Sprintf("the git repository %q was changed on several members at once", dir),
-				"no commit is lost: settle the conflicts in its .git, then `"+
-					terminal.Command("git", "-C", dir, "fsck", "--lost-found")+"` finds the other side's commits")
+		if warned[c.Repository] {
+			continue
 		}
+		warned[c.Repository] = true
+		dir := absolute(a.folder, c.Repository)
+		hint := "both sides are whole, and the other side's work looks like changes that are not committed yet"
+		if c.Versions[0].Type != "unit" {
+			hint = "no commit is lost: settle the conflicts in its .git, then `" + terminal.Command("git", "-C", dir, "fsck", "--lost-found") + "` finds the other side's commits"
+		}
+		a.warn(fmt.Sprintf("the git repository %q was changed on several members at once", dir), hint)
 	}
 }

@@ -3,6 +3,7 @@ package cmd
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,6 +48,8 @@ type statusReport struct {
 	Pending        []pendingPath     `json:"pending"`
 	Tombstones     tombstoneCounts   `json:"tombstones"`
 	Peers          []peer            `json:"peers"`
+	Upgrade        []string          `json:"upgrade"`
+	Loose          []pathField       `json:"loose"`
 }
 
 type tombstoneCounts struct {
@@ -61,6 +64,12 @@ func newStatusReport(s fsreplica.Status) statusReport {
 		Auxiliary: len(s.Auxiliary), AuxiliaryPaths: list(s.Auxiliary, newPath),
 		HeldDeletes: s.HeldDeletes, Pending: list(s.Pending, newPending),
 		Tombstones: tombstoneCounts{s.Active, s.Dormant}, Peers: list(s.Peers, newPeer),
+	}
+	r.Upgrade, r.Loose = []string{}, list(s.Loose, newPath)
+	for _, p := range s.Peers {
+		if p.Outdated {
+			r.Upgrade = append(r.Upgrade, p.Name)
+		}
 	}
 	if s.Origin != 0 {
 		r.Origin = s.Origin.String()
@@ -86,6 +95,10 @@ func (r statusReport) print(a *app) {
 	if len(r.Pending) > 0 {
 		section(terminal.Count(len(r.Pending), "path") + " pending:")
 		a.printSome(a.Out, a.pendingRows(r.Pending))
+	}
+	if len(r.Loose) > 0 {
+		section("Synced file by file, which is not safe, until you upgrade episync on " + strings.Join(r.Upgrade, ", ") + ":")
+		a.printSome(a.Out, list(r.Loose, func(p pathField) []string { return []string{a.shown(p.Path)} }))
 	}
 	if r.HeldDeletes > 0 {
 		section(terminal.Count(r.HeldDeletes, "deletion") + " held, in case of a mistake:")

@@ -3,6 +3,7 @@ package fsreplica
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"path/filepath"
 	"strings"
 
@@ -39,8 +40,26 @@ func (c call) refresh(ctx context.Context) error {
 	return c.replica.Tidy(ctx)
 }
 
-// path turns an argument into a path of the folder. Its last component is never followed.
+// path turns an argument into a path of the folder, or of the unit that it lies in.
 func (c call) path(arg string) (item.Path, error) {
+	path, err := c.locate(arg)
+	if err != nil {
+		return path, err
+	}
+	return c.whole(path)
+}
+
+// whole returns the unit that path lies in, and says so, or else path itself.
+func (c call) whole(path item.Path) (item.Path, error) {
+	whole, err := c.replica.Survey.Whole(path)
+	if err == nil && whole != path {
+		c.tell(event.Event{Kind: event.Noted, Path: string(whole), Text: fmt.Sprintf("it is synced whole, so %q stands for all of it", path)})
+	}
+	return whole, err
+}
+
+// locate returns the path in the folder that an argument names. Its last component is never followed.
+func (c call) locate(arg string) (item.Path, error) {
 	if !filepath.IsAbs(arg) {
 		arg = filepath.Join(c.base, arg)
 	}

@@ -15,7 +15,7 @@ type Conflict struct {
 	Path       string
 	Kind       string // edit-edit, edit-delete or type
 	Versions   []Version
-	Repository string // the git repository whose .git holds Path, if any; "." is the folder
+	Repository string // the git repository that Path is, or belongs to, if any; "." is the folder
 	Diff       string // if asked for
 }
 
@@ -24,7 +24,7 @@ type Version struct {
 	ID      string
 	Peer    string
 	Time    time.Time
-	Type    string // file, directory, symlink or deletion
+	Type    string // file, directory, symlink, unit or deletion
 	Size    int64
 	Deleted bool
 	At      string // where it is on disk; empty if nowhere

@@ -67,6 +67,9 @@ var fetchOp = define("fetch", func(ctx context.Context, c call, opts FetchOption
 				"check the spelling; if it was deleted, try `episync restore`", "no peer that was reached has %q", path)))
 			continue
 		}
+		if path, err = c.whole(path); err != nil { // the unit may be news here
+			return results, err
+		}
 		got, err := c.replica.Restorer.Fetch(ctx, path, convert(holders, asSource), holders[0].Name, c.tell)
 		if err != nil {
 			return results, err

@@ -56,7 +56,7 @@ type Snapshot struct {
 type Live struct {
 	Path string
 	Dot  vv.Dot
-	Type string   // file, directory, symlink or deletion
+	Type string   // file, directory, symlink, unit or deletion
 	Hash [32]byte // BLAKE3 of the bytes or the link's target; a deletion names what it removed
 }
 

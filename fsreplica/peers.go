@@ -19,6 +19,7 @@ type Peer struct {
 	LastContact time.Time
 	Behind      uint64 // how many of the updates that are here it is not known to have
 	OnDemand    bool
+	Outdated    bool // its episync is not known to keep repositories and databases whole
 }
 
 // Peers describes the other members.
@@ -33,7 +34,7 @@ func describePeers(n *node.Node, dbvv vv.Vector) []Peer {
 	r, connected := n.Replica, n.Links.Connected()
 	return convert(r.Group.Peers(), func(m roster.Member) Peer {
 		contact, row := r.Group.Contacts.Get(m.Key), r.Table.Row(m.Key)
-		peer := Peer{Name: string(m.Name), ID: m.Key, Addresses: n.AddressesOf(m.Key), Behind: row.Seen.Behind(dbvv), OnDemand: row.OnDemand}
+		peer := Peer{Name: string(m.Name), ID: m.Key, Addresses: n.AddressesOf(m.Key), Behind: row.Seen.Behind(dbvv), OnDemand: row.OnDemand, Outdated: m.Outdated}
 		if contact.Path != "" {
 			peer.Addresses = slices.Insert(peer.Addresses, 0, contact.Path)
 		}

@@ -4,6 +4,9 @@
 // call on a handle runs in the process that is serving that replica, if there is one; otherwise it
 // waits its turn, opens the replica, and closes it again.
 //
+// Do not sync a SQLite database that the calling process has open. A scan opens and closes its file,
+// which on Linux and macOS drops the locks that SQLite holds for the whole process.
+//
 // Paths in requests are absolute, or relative to the directory that was opened. Paths in results
 // are relative to the folder, with slashes. They are bytes, and need not be UTF-8.
 package fsreplica

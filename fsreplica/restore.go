@@ -36,7 +36,7 @@ var historyOp = define("history", func(ctx context.Context, c call, arg string) 
 	return convert(entries, func(p local.Past) Past {
 		return Past{
 			ID: local.VersionOf(p).ID(), Path: string(p.Path), Time: time.Unix(0, p.Time), ModTime: time.Unix(0, p.MTime),
-			Size: p.Size, Reason: p.Cause.String(), By: string(p.By),
+			Size: local.VersionOf(p).Size, Reason: p.Cause.String(), By: string(p.By),
 		}
 	}), err
 })

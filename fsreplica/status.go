@@ -32,6 +32,9 @@ type Status struct {
 	Active      int // tombstones
 	Dormant     int
 	Peers       []Peer
+	// Loose lists the repositories and packages that are synced file by file, until each Outdated peer
+	// is upgraded.
+	Loose []string
 }
 
 // Status scans, and describes the replica without touching the network.
@@ -56,6 +59,9 @@ var statusOp = define("status", func(ctx context.Context, c call, _ none) (statu
 		Files: meta.Counts.Files, Bytes: meta.Counts.Bytes, HeldDeletes: int(meta.Counts.Held), Pending: convert(standing.Left, pendingOf),
 		Active: int(meta.Counts.Active), Dormant: int(meta.Counts.Dormant), Peers: describePeers(c.node, meta.DBVV),
 	}
+	if slices.ContainsFunc(status.Peers, func(p Peer) bool { return p.Outdated }) {
+		status.Loose = convert(r.Survey.Loose(), shown)
+	}
 	auxiliary, err := r.Survey.Auxiliary()
 	if status.Auxiliary = convert(auxiliary, shown); err == nil {
 		status.Conflicts, err = r.Conflicts.Count()
@@ -66,7 +72,7 @@ var statusOp = define("status", func(ctx context.Context, c call, _ none) (statu
 // Entry is a path of the folder, stored here or not.
 type Entry struct {
 	Path    string
-	Type    string // file, directory or symlink
+	Type    string // file, directory, symlink or unit
 	Size    int64
 	ModTime time.Time
 	State   string // stored, remote, pending, conflict, auxiliary, ignored or held
@@ -78,9 +84,12 @@ func (r *Replica) List(ctx context.Context, path string) ([]Entry, error) {
 }
 
 var listOp = define("list", func(ctx context.Context, c call, arg string) (entries []Entry, err error) {
-	path, err := c.path(cmp.Or(arg, "."))
+	path, err := c.locate(cmp.Or(arg, "."))
 	if err == nil {
 		err = c.refresh(ctx)
+	}
+	if err == nil {
+		path, err = c.whole(path)
 	}
 	if err != nil {
 		return nil, err
@@ -91,7 +100,7 @@ var listOp = define("list", func(ctx context.Context, c call, arg string) (entri
 			return
 		}
 		entry := Entry{Path: string(e.Row.Path), Type: e.Main.Kind.String(), Size: e.Main.Size, State: stateOf(e)}
-		if e.Main.Kind == item.File {
+		if e.Main.Kind.IsHashed() {
 			entry.ModTime = time.Unix(0, e.Main.MTime)
 		}
 		entries = append(entries, entry)

@@ -7,6 +7,8 @@ const (
 	Version = 2
 	// OldestVersion is the oldest that is still spoken. What it lacks is marked "since version 2".
 	OldestVersion = 1
+	// UnitsVersion is the first that knows units. A replica that has had one speaks no older one.
+	UnitsVersion = 2
 )
 
 // A connection starts with a Hello from the dialler and a Welcome in return, on the first stream.
@@ -83,6 +85,9 @@ const (
 	// OpPreview asks what a push would do. It is answered by Previews, the last of which has no
 	// Changes. Since version 2.
 	OpPreview
+	// OpManifest is answered by a Segment for the unit that the one Want names: Missing, or End with
+	// the size of its manifest as a uvarint, its hash, and then its delta. Since version 2.
+	OpManifest
 )
 
 // Request starts a stream.

@@ -125,7 +125,7 @@ func delayedLink() (*link, error) {
 }
 
 // queuedPackets exceeds every tool's window, so that the link itself loses nothing.
-const queuedPackets = 1 << 15
+const queuedPackets = 1<<15 - 1 // the most that Linux allows
 
 func carry(from, to *os.File, carried *atomic.Int64) {
 	type packet struct {

@@ -3,6 +3,7 @@ package hazard
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -99,8 +100,12 @@ func TestGitRepository(t *testing.T) {
 	a.Sync()
 	onA, onB := commit(a, "on a"), commit(b, "on b")
 	a.Run("sync", "-q").Says("git repository", "repo")
-	rig.Same(a, b)
-	wantVersions(b, "repo/.git/refs/heads/main", onA+"\n", onB+"\n")
+	wantConflicts(b, 1)
+	copies, _ := filepath.Glob(b.Path("repo/.git.conflict-*"))
+	if len(copies) != 1 {
+		t.Fatalf("the copies are %q", copies)
+	}
+	git(b, "fetch", copies[0], "main:other")
 	git(b, "diff", onA, onB)
 }
 

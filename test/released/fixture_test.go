@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"episync/test/internal/rig"
@@ -122,6 +123,12 @@ func missing(at string, was, now any) string {
 		}
 		// History alone may grow, by what was written to files that it had taken.
 		if len(list) == len(was) || at == "history.history" {
+			return ""
+		}
+	case float64:
+		// An upgraded member makes one update, to say what it can do.
+		counts := strings.HasPrefix(at, "status.dbvv.") || strings.HasSuffix(at, "peers[].behind")
+		if now == was || counts && now == was+1 {
 			return ""
 		}
 	default:

@@ -14,6 +14,7 @@ import (
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/rules/textmerge"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/home"
 	"episync/fsreplica/internal/storage/protocol"
@@ -34,15 +35,20 @@ type census struct {
 
 // Conflict is a path with several sides. A side has no path unless it is on this disk.
 type Conflict struct {
-	Path  item.Path
-	Sides []reconcile.Side
-	Diff  string // if it was asked for
+	Path         item.Path
+	Sides        []reconcile.Side
+	Diff         string // if it was asked for
+	isRepository bool
 }
 
-// Repository returns the git repository whose .git holds the conflict, or "". The folder itself is ".".
+// Repository returns the git repository that is in conflict, or whose .git holds the conflict, or "".
+// The folder itself is ".".
 func (c Conflict) Repository() string {
-	for dir := c.Path.Dir(); dir != item.Root; dir = dir.Dir() {
-		if dir.Name() == ".git" {
+	if c.isRepository && c.Path.Name() != unit.GitName {
+		return string(c.Path)
+	}
+	for dir := c.Path; dir != item.Root; dir = dir.Dir() {
+		if dir.Name() == unit.GitName && (dir != c.Path || c.Sides[0].Version.Kind == item.Unit) {
 			return string(cmp.Or(dir.Dir(), "."))
 		}
 	}
@@ -57,8 +63,8 @@ func (c Conflicts) List(diff bool) (conflicts []Conflict, err error) {
 
 func (c Conflicts) list(tx *catalog.Tx, diff bool) (conflicts []Conflict) {
 	for row := range tx.Marked(catalog.Conflicted) {
-		conflict := Conflict{Path: row.Path, Sides: reconcile.SidesOf(tx, row)}
-		if len(conflict.Sides) < 2 {
+		conflict := Conflict{Path: row.Path, Sides: reconcile.SidesOf(tx, row), isRepository: row.Record.Repository}
+		if len(conflict.Sides) < 2 || tx.Meta().HasUnits && reconcile.Whole(tx, row.Path) != row.Path {
 			continue
 		}
 		if diff {
@@ -180,7 +186,7 @@ func (c Conflicts) Keep(ctx context.Context, from Sources, path item.Path, choic
 		if err != nil {
 			return err
 		}
-		if update.Version.Kind == item.File && !r.tree.Has(tx, path, update.Version) {
+		if update.Version.Kind.IsHashed() && !r.tree.Has(tx, path, update.Version) {
 			return problem.New(problem.Failed, "try again when a member that has it is reachable",
 				"that version of %q is neither on this disk nor on a peer that was reached", path)
 		}
@@ -199,7 +205,7 @@ func (c Conflicts) secure(ctx context.Context, from Sources, path item.Path, cho
 	err := c.r.catalog.View(func(tx *catalog.Tx) error {
 		row := tx.Get(path)
 		update, err := reconcile.Resolution(tx, row, choice)
-		if kept := update.Version; kept.Kind == item.File && kept.Size > 0 && !(row.Record.Present() && row.Record.Content == kept.Content) {
+		if kept := update.Version; kept.Kind.IsHashed() && kept.Size > 0 && !(row.Record.Present() && row.Record.Content == kept.Content) {
 			files = []reconcile.Side{{Path: path, Version: kept}}
 		}
 		return err

@@ -40,26 +40,45 @@ func (c *Contents) holders(wants []wire.Want, anywhere bool) ([][]tree.Holder, e
 			if !anywhere {
 				want.Size = 0
 			}
-			holders[i] = tree.Holders(tx, item.Path(want.Path), want.Hash, want.Size)
+			if holders[i] = tree.Holders(tx, item.Path(want.Path), want.Hash, want.Size); anywhere && tx.Meta().HasUnits {
+				holders[i] = append(holders[i], c.r.tree.EntryHolders(tx, item.Path(want.Path), want.Hash)...)
+			}
+			if anywhere {
+				continue
+			}
+			for _, row := range tree.UnitsOf(tx, item.Path(want.Path)) {
+				if row.Record.Hash == want.Hash {
+					holders[i] = []tree.Holder{{Path: row.Path, Record: row.Record}}
+				}
+			}
 		}
 	})
 }
 
+// File is an open content.
+type File = tree.File
+
 // Read shows use each of the wanted contents in turn. file is nil for one that is not here.
-func (c *Contents) Read(wants []wire.Want, use func(want wire.Want, file *disk.Handle, size int64) error) error {
+func (c *Contents) Read(wants []wire.Want, use func(want wire.Want, file *File) error) error {
 	holders, err := c.holders(wants, true)
 	cursor := c.r.tree.Cursor()
 	defer cursor.Close()
 	for i := 0; i < len(wants) && err == nil; i++ {
-		file, stat, missing := c.r.tree.OpenContent(cursor, holders[i], wants[i].Hash)
+		file, missing := c.r.tree.OpenContent(cursor, holders[i], wants[i].Hash)
 		if missing != nil {
-			err = use(wants[i], nil, 0)
+			err = use(wants[i], nil)
 			continue
 		}
-		err = use(wants[i], file, stat.Size)
+		err = use(wants[i], file)
 		file.Close()
 	}
 	return err
+}
+
+// Manifest returns one for the unit at path with this identity, or nil.
+func (c *Contents) Manifest(path item.Path, identity item.Hash) (manifest []byte, err error) {
+	err = c.r.view(func(tx *catalog.Tx) { manifest, _ = c.r.tree.SharedManifest(tx, path, identity) })
+	return manifest, err
 }
 
 // Prove returns the hash of challenge and each content, or nil. It vouches only for a file at the
@@ -80,14 +99,22 @@ func (c *Contents) Prove(ctx context.Context, challenge []byte, wants []wire.Wan
 }
 
 func (c *Contents) proofOf(ctx context.Context, holders []tree.Holder, challenge []byte) []byte {
+	// Equal units can differ in their bytes, so each side can only check its own.
+	if len(holders) > 0 && holders[0].Record.Kind == item.Unit {
+		if m, err := examineUnit(ctx, c.r, holders[0]); err != nil || m.Record(item.Hash{}).Damaged {
+			return nil
+		}
+		hash := item.HashOf(slices.Concat(challenge, holders[0].Record.Hash[:]))
+		return hash[:]
+	}
 	cursor := c.r.tree.Cursor()
 	defer cursor.Close()
-	file, stat, err := c.r.tree.OpenHolder(cursor, holders)
+	file, err := c.r.tree.OpenHolder(cursor, holders)
 	if err != nil {
 		return nil
 	}
 	defer file.Close()
-	hash, err := disk.HashFile(ctx, file, stat.Size, challenge)
+	hash, err := disk.HashFile(ctx, file, file.Stat.Size, challenge)
 	if err != nil {
 		return nil
 	}
@@ -142,7 +169,7 @@ func evictable(tx *catalog.Tx, paths []item.Path, keeper reconcile.Keeper) (file
 			return nil, nil, problem.New(problem.Failed, "`episync ls` lists the files", "the folder has no %q", path)
 		}
 		for row := range reconcile.From(tx, path) {
-			if listed[row.Path] || !row.Record.Present() || row.Record.Kind != item.File || row.Ignored != reconcile.ByNobody {
+			if listed[row.Path] || !row.Record.Present() || !row.Record.Kind.IsHashed() || row.Ignored != reconcile.ByNobody {
 				continue
 			}
 			switch why := reconcile.WhyKept(row, keeper); {

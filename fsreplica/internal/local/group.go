@@ -93,7 +93,11 @@ func (g *Group) load() error {
 		return err
 	}
 	g.entries = entries
-	g.roster.Store(g.Roster().Next(g.Self().Folder, entries))
+	next := g.Roster().Next(g.Self().Folder, entries)
+	if next.AllowsUnits() != g.Roster().AllowsUnits() || !slices.Equal(next.Outdated(), g.Roster().Outdated()) {
+		g.replica.Scanner.owesAll = true // what is a unit, and what is a stray log, has changed
+	}
+	g.roster.Store(next)
 	g.Changed.Ring()
 	_ = g.copy.Change(func(copied *roster.Entries) { *copied = entries }) // tried again at the next opening
 	return nil
@@ -115,8 +119,10 @@ func (g *Group) enrol() error {
 		g.self.Store(&self)
 	}
 	err := g.replica.catalog.Update(func(tx *catalog.Tx) error {
-		author, own := g.replica.author(), roster.Admission(g.Key, self.Name, self.Chain)
-		author.Set(tx, own.Path, own.Value)
+		author := g.replica.author()
+		for _, own := range []roster.Entry{roster.Admission(g.Key, self.Name, self.Chain), roster.Ability(g.Key, wire.Version)} {
+			author.Set(tx, own.Path, own.Value)
+		}
 		for _, path := range slices.Sorted(maps.Keys(g.entries)) {
 			if !tx.Get(path).Item.Lives() && len(g.entries[path]) > 0 {
 				author.Set(tx, path, g.entries[path][0])
@@ -142,8 +148,9 @@ func (g *Group) Has(path item.Path) (has bool, err error) {
 	return has, err
 }
 
-// Admit spends an invitation on a newcomer, and returns its card. The same newcomer may ask again.
-func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, name item.Author) (card wire.Card, err error) {
+// Admit spends an invitation on a newcomer that speaks this version of the protocol, and returns its
+// card. The same newcomer may ask again.
+func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, name item.Author, version uint) (card wire.Card, err error) {
 	if _, known := g.Invitations.Get(secret); !known {
 		return card, ErrBadInvitation // a stranger takes no turn
 	}
@@ -169,8 +176,9 @@ func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, nam
 			r.Edges.Notify(event.Event{Kind: event.Joined, Peer: string(invitation.Name)})
 		}
 		card = wire.Card{Folder: self.Folder, Chain: chain, Name: string(invitation.Name)}
-		e := roster.Admission(key, invitation.Name, chain)
-		author.Set(tx, e.Path, e.Value)
+		for _, e := range []roster.Entry{roster.Admission(key, invitation.Name, chain), roster.Ability(key, version)} {
+			author.Set(tx, e.Path, e.Value)
+		}
 		return nil
 	})
 	return card, err

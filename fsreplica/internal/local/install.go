@@ -49,6 +49,10 @@ func (in *Installer) Install(ctx context.Context, req Request) (done Installed, 
 			return done, err
 		}
 	}
+	// Before, so that two sides of a repository are not mixed, and after, since one that was behind had to wait.
+	if err := r.Scanner.changeOver(ctx, req.Notify); err != nil {
+		return done, err
+	}
 	for range maxRounds {
 		result, err := in.inner.Install(ctx, req)
 		if done.add(result); err != nil {
@@ -59,11 +63,13 @@ func (in *Installer) Install(ctx context.Context, req Request) (done Installed, 
 				return done, err
 			}
 		}
-		if merged, err := r.Conflicts.mergeOwn(ctx, req.Notify); err != nil || !merged && len(result.Rescan) == 0 {
+		if merged, err := r.Conflicts.mergeOwn(ctx, req.Notify); err != nil {
 			return done, err
+		} else if !merged && len(result.Rescan) == 0 {
+			break
 		}
 	}
-	return done, nil
+	return done, r.Scanner.changeOver(ctx, req.Notify)
 }
 
 // Expect counts as an install until done is called. It spans a pull and the install that follows, so

@@ -124,7 +124,7 @@ func (i Items) Preview(ctx context.Context, o Offered) (changes []reconcile.Chan
 				}
 			}
 			changes = reconcile.Preview(tx, merged, reconcile.Policy{
-				Keeper: r.Settings(), Ignores: r.tree.Rulebook(tx),
+				Keeper: r.Settings(), Outdated: r.Group.Roster().Outdated(), Ignores: r.tree.Rulebook(tx),
 				Obstacle: func(reconcile.Step) reason.Reason { return reason.Reason{} },
 			})
 			return err

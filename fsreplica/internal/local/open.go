@@ -42,6 +42,7 @@ func Open(h home.Home, e edges.Edges) (*Replica, error) {
 	r.turn.held, r.turn.replica = make(chan struct{}, 1), r
 	r.stale, r.spoil = context.WithCancelCause(context.Background())
 	r.Group = newGroup(r, member)
+	r.tree.Roster = r.Group.Roster
 	r.Scanner = &Scanner{replica: r, walking: make(chan struct{}, 1), scanner: scan.Scanner{Tree: r.tree}}
 	r.Installer = &Installer{r: r, inner: install.Installer{Tree: r.tree, Turn: r.inTurn, Now: e.Now, Trace: e.Trace}}
 	r.Contents = &Contents{r: r, evicting: map[item.Path]int{}}

@@ -17,7 +17,7 @@ import (
 func summon(r *Replica, tx *catalog.Tx, path item.Path, all bool) (wanted []item.Path) {
 	var refill []reconcile.Row
 	for row := range reconcile.From(tx, path) {
-		if !whyNoRefill(r, tx, row).None() {
+		if !whyNoRefill(r, tx, row).None() || row.View().Lives() && tx.Meta().HasUnits && reconcile.Whole(tx, row.Path) != row.Path {
 			continue
 		}
 		if row.Record.Missing() {
@@ -33,9 +33,15 @@ func summon(r *Replica, tx *catalog.Tx, path item.Path, all bool) (wanted []item
 			refill = append(refill, row)
 		}
 	}
+	cursor := r.tree.Cursor()
+	defer cursor.Close()
 	// With no record, what is missing is no deletion.
 	for _, row := range refill {
-		tx.SetRecord(row.Path, reconcile.Record{})
+		if stat, _ := cursor.Stat(row.Path); row.Record.Kind == item.Unit && row.Record.Of == "" && stat.Kind == disk.Directory {
+			tx.SetRecord(row.Path, reconcile.Remnant)
+		} else {
+			tx.SetRecord(row.Path, reconcile.Record{})
+		}
 		tx.Recheck(row.Path)
 		tx.Recheck(row.Owner())
 	}
@@ -78,7 +84,7 @@ func awaitsVolume(r *Replica, tx *catalog.Tx, path item.Path) bool {
 // deletion is taken back only once the content is here again: otherwise the version could stay live,
 // with nothing to install and nothing to delete.
 func maybeLast(r *Replica, tx *catalog.Tx, row reconcile.Row) (file reconcile.Side, doubtful bool) {
-	if !row.Record.Missing() || row.Record.Kind != item.File {
+	if !row.Record.Missing() || !row.Record.Kind.IsHashed() {
 		return file, false
 	}
 	v, live := tx.Get(row.Owner()).View().Find(row.Record.Content)

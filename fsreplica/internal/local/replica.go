@@ -140,8 +140,19 @@ func (r *Replica) Settings() *tree.Settings { return r.tree.Settings() }
 // Revision changes with every change to the catalog.
 func (r *Replica) Revision() uint64 { return r.catalog.Revision() }
 
-// Rest gives back the memory that the catalog has mapped.
-func (r *Replica) Rest() { r.catalog.Rest() }
+// Rest gives back the memory that the catalog has mapped, and that caches hold.
+func (r *Replica) Rest() {
+	r.catalog.Rest()
+	r.tree.Rest()
+}
+
+// OldestVersion returns the oldest version of the protocol that can describe this replica.
+func (r *Replica) OldestVersion() uint {
+	if meta, err := r.catalog.Meta(); err == nil && !meta.HasUnits {
+		return wire.OldestVersion
+	}
+	return wire.UnitsVersion
+}
 
 // Stale ends, with the cause, when the replica must be opened again.
 func (r *Replica) Stale() context.Context { return r.stale }

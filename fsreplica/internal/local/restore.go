@@ -35,8 +35,11 @@ func (s Restorer) History(ctx context.Context, paths []item.Path) (entries []Pas
 // VersionOf returns the version that restoring an entry of history makes live.
 func VersionOf(p Past) item.Version {
 	v := item.Version{Content: p.Content, Size: p.Size, Mode: p.Mode, MTime: p.MTime, Target: p.Target}
-	if v.Kind == item.Link {
+	switch v.Kind {
+	case item.Link:
 		v.Size, v.MTime = int64(len(v.Target)), 0
+	case item.Unit:
+		v.Size = p.Total
 	}
 	return v
 }

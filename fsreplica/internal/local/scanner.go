@@ -12,6 +12,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
+	"episync/wire"
 )
 
 const (
@@ -62,7 +63,7 @@ func (s *Scanner) Refresh(ctx context.Context, confirm bool, notify event.Notify
 			return watch.Changes{All: true}, nil
 		}
 		changes := s.watcher.Barrier(ctx)
-		troubled, err := s.troubled()
+		troubled, err := s.troubled(confirm)
 		changes.Paths = append(changes.Paths, troubled...)
 		return changes, err
 	})
@@ -97,17 +98,26 @@ func (s *Scanner) Notice(ctx context.Context, all bool, notify event.Notify) err
 
 // Retry looks again at the paths that could not be read. No event says that they now can.
 func (s *Scanner) Retry(ctx context.Context, notify event.Notify) error {
-	troubled, err := s.troubled()
+	troubled, err := s.troubled(false)
 	if err != nil || troubled == nil {
 		return err
 	}
 	return s.follow(ctx, false, notify, func() (watch.Changes, error) { return watch.Changes{Paths: troubled}, nil })
 }
 
-func (s *Scanner) troubled() (paths []string, err error) {
+// troubled lists the paths that could not be read, and if asked, the units whose changes are held.
+func (s *Scanner) troubled(heldUnits bool) (paths []string, err error) {
 	err = s.replica.view(func(tx *catalog.Tx) {
 		for row := range tx.Marked(catalog.Troubled) {
 			if !row.Trouble.None() {
+				paths = append(paths, string(row.Path))
+			}
+		}
+		if !heldUnits {
+			return
+		}
+		for row := range tx.Marked(catalog.Missing) {
+			if row.Record.Kind == item.Unit {
 				paths = append(paths, string(row.Path))
 			}
 		}
@@ -131,16 +141,17 @@ func (s *Scanner) follow(ctx context.Context, confirm bool, notify event.Notify,
 	r := s.replica
 	return s.walk(ctx, func() error {
 		changes, err := take()
-		all := changes.All || s.owesAll
-		s.owesAll = true
-		if err != nil {
-			return err
+		ready := false
+		if err == nil {
+			ready, err = s.ready()
 		}
-		if ready, err := s.ready(); !ready {
+		all := changes.All || s.owesAll
+		if s.owesAll = !ready; !ready {
 			return err
 		}
 		defer r.Moved.Ring()
-		s.owesAll = false
+		defer func() { s.scanner.Confirmed = false }()
+		s.scanner.Confirmed = confirm
 		revision := r.Revision()
 		if err = s.scan(ctx, item.Paths(changes.Paths), all, notify); err == nil && r.Revision() != revision {
 			err = r.Edges.Trace("scan: recorded")
@@ -152,7 +163,7 @@ func (s *Scanner) follow(ctx context.Context, confirm bool, notify event.Notify,
 		if err := r.inPlace(); err != nil {
 			return err
 		}
-		if err := s.scanner.Deletions(ctx, r.author(), confirm, notify); err != nil || !all {
+		if err := s.scanner.Deletions(ctx, r.author(), notify); err != nil || !all {
 			return err
 		}
 		return s.restock()
@@ -203,6 +214,15 @@ func (s *Scanner) Look(ctx context.Context, paths []item.Path, notify event.Noti
 	})
 }
 
+// changeOver looks again at the directories that are waiting to become units, once the folder can have any.
+func (s *Scanner) changeOver(ctx context.Context, notify event.Notify) error {
+	r, loose := s.replica, s.scanner.Loose.List()
+	if loose == nil || r.OldestVersion() < wire.UnitsVersion && !r.Group.Roster().AllowsUnits() {
+		return nil
+	}
+	return s.Look(ctx, loose, notify)
+}
+
 // adopt scans a joining folder. The join is over unless entries wait for their ignore files, or in
 // any case if this is the last try.
 func (s *Scanner) adopt(ctx context.Context, last bool, notify event.Notify) (retired []item.Path, over bool, err error) {
@@ -243,7 +263,7 @@ func (s *Scanner) restock() error {
 			}
 			for _, row := range rows {
 				// What is not to be stored here must not be listed as pending.
-				if row.Record.Exists() || tx.IsPending(row.Path) || r.Settings().Keeps(row.Path, row.View().Has(item.Directory)) {
+				if row.Record.Exists() || tx.IsPending(row.Path) || r.Settings().Keeps(row.Path, row.IsDir()) {
 					tx.Recheck(row.Path)
 				}
 				if row.Record.Present() {

@@ -43,7 +43,7 @@ func (s Sources) each(ctx context.Context, try func(Source) (done bool, err erro
 // procure brings the contents of files into history before they are made live. It says why it could
 // not, for each that it could not get.
 func procure(ctx context.Context, r *Replica, from Sources, files []reconcile.Side) (failed map[item.Path]reason.Reason, err error) {
-	files = slices.DeleteFunc(slices.Clone(files), func(f reconcile.Side) bool { return f.Version.Kind != item.File })
+	files = slices.DeleteFunc(slices.Clone(files), func(f reconcile.Side) bool { return !f.Version.Kind.IsHashed() })
 	err = from.each(ctx, func(source Source) (bool, error) {
 		left, err := r.Installer.inner.Procure(ctx, install.Request{Source: source, Notify: from.Notify}, files)
 		if err == nil {

@@ -95,6 +95,15 @@ func (s Survey) AnyPending(matches func(reason.Code) bool) (found bool) {
 	return found
 }
 
+// Whole returns the path of the unit that path lies in, or else path itself.
+func (s Survey) Whole(path item.Path) (whole item.Path, err error) {
+	err = s.r.view(func(tx *catalog.Tx) { whole = reconcile.Whole(tx, path) })
+	return whole, err
+}
+
+// Loose lists the directories that would be units, and that scans have found to be synced file by file.
+func (s Survey) Loose() []item.Path { return s.r.Scanner.scanner.Loose.List() }
+
 // Auxiliary lists the paths that were fetched ahead of the DBVV.
 func (s Survey) Auxiliary() (paths []item.Path, err error) {
 	err = s.r.view(func(tx *catalog.Tx) {
@@ -141,8 +150,12 @@ type Entry struct {
 // List shows visit what lives at and under path.
 func (s Survey) List(path item.Path, visit func(Entry)) error {
 	return s.r.view(func(tx *catalog.Tx) {
+		units := item.Scope{}
 		for row := range reconcile.From(tx, path) {
-			if main := reconcile.LayoutOf(tx, row).Main; main.Kind != 0 {
+			if main := reconcile.LayoutOf(tx, row).Main; main.Kind != 0 && !units.Covers(row.Path) {
+				if row.IsUnit() {
+					units[row.Path] = true
+				}
 				visit(Entry{row, main, reconcile.StateOf(row, s.r.Settings()), !tx.Reason(row.Path).None()})
 			}
 		}

@@ -14,6 +14,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/protocol"
@@ -74,16 +75,25 @@ func (s Restorer) rehash(ctx context.Context, v *Verified, notify event.Notify) 
 					break
 				}
 				after = catalog.Key(row.Path)
-				if row.Record.Present() && row.Record.Kind == item.File && row.Ignored == reconcile.ByNobody {
+				if row.Record.Present() && row.Record.Kind.IsHashed() && row.Ignored == reconcile.ByNobody {
 					files = append(files, tree.Holder{Path: row.Path, Record: row.Record})
-					v.Files, v.Bytes = v.Files+1, v.Bytes+row.Record.Stat.Size
+					v.Files, v.Bytes = v.Files+max(1, row.Record.Files), v.Bytes+row.Record.Stat.Size
 				}
 			}
 		})
 		found, failures := make([]reconcile.Record, len(files)), make([]error, len(files))
+		manifests := make([]unit.Manifest, len(files))
 		parallel.For(len(files), runtime.GOMAXPROCS(0), func(_, i int) {
-			found[i], failures[i] = examine(ctx, r.tree, files[i])
-			progress.Add(1, files[i].Record.Stat.Size)
+			if found[i] = files[i].Record; found[i].Kind == item.File {
+				found[i], failures[i] = examine(ctx, r.tree, files[i])
+			} else if m, err := examineUnit(ctx, r, files[i]); err == nil {
+				if found[i].Damaged = m.Record(item.Hash{}).Damaged; found[i].Damaged || files[i].Record.Damaged {
+					manifests[i] = m
+				}
+			} else if !errors.Is(err, reason.Changed) {
+				failures[i] = err
+			}
+			progress.Add(max(1, found[i].Files), files[i].Record.Stat.Size)
 		})
 		if err != nil || ctx.Err() != nil {
 			return nil, cmp.Or(err, ctx.Err())
@@ -96,6 +106,9 @@ func (s Restorer) rehash(ctx context.Context, v *Verified, notify event.Notify) 
 				tx.Edit(f.Path, func(row *reconcile.Row) {
 					row.Record, row.Trouble = found[i], cmp.Or(reason.Of(failures[i]), row.Trouble)
 				})
+				if manifests[i] != nil {
+					r.tree.SetUnit(tx, f.Path, found[i], manifests[i])
+				}
 				if found[i].Damaged && failures[i] == nil {
 					rotten = append(rotten, f.Path)
 				}
@@ -114,23 +127,22 @@ func examine(ctx context.Context, t *tree.Tree, f tree.Holder) (reconcile.Record
 	defer cursor.Close()
 	record := f.Record
 	dir, err := cursor.Parent(f.Path)
-	var file *disk.Handle
-	var stat disk.Stat
+	var file *tree.File
 	if err == nil {
-		file, stat, err = dir.OpenFile(f.Path.Name())
+		file, err = tree.Open(dir, f.Path.Name())
 	}
-	if tree.Missing(err) || errors.Is(err, disk.ErrNotFile) || errors.Is(err, fs.ErrInvalid) {
+	if tree.Missing(err) || errors.Is(err, reason.Journal) || errors.Is(err, reason.Changing) || errors.Is(err, disk.ErrNotFile) || errors.Is(err, fs.ErrInvalid) {
 		return record, nil
 	} else if err != nil {
 		return record, err
 	}
 	defer file.Close()
 	// The scan has just hashed a racy file, and a write since might not show.
-	if !t.Unchanged(record, stat) || record.Racy && !record.Damaged {
+	if !record.Unchanged(t.Seen(file.Sight())) || record.Racy && !record.Damaged {
 		return record, nil
 	}
-	hash, err := disk.HashFile(ctx, file, stat.Size, nil)
-	if after, statErr := file.Stat(); statErr != nil || after != stat {
+	hash, err := disk.HashFile(ctx, file, file.Stat.Size, nil)
+	if file.Disturbed() != nil {
 		return record, nil
 	}
 	record.Damaged, record.Rot = err != nil || hash != record.Hash, item.Hash{}
@@ -138,6 +150,31 @@ func examine(ctx context.Context, t *tree.Tree, f tree.Holder) (reconcile.Record
 		record.Rot = hash
 	}
 	return record, nil
+}
+
+// examineUnit is examine for each file of a unit. It fails with reason.Changed unless the unit is as recorded.
+func examineUnit(ctx context.Context, r *Replica, u tree.Holder) (unit.Manifest, error) {
+	look := tree.UnitLook{Top: u.Path, Identity: u.Record.Hash}
+	err := r.view(func(tx *catalog.Tx) {
+		if row := tx.Get(u.Path); row.Record.Content == u.Record.Content {
+			look.Name, look.Last = row.Owner().Name(), r.tree.Manifest(tx, row)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	sight, err := r.tree.LookAtUnit(ctx, look)
+	if err != nil || sight.Record.Hash != u.Record.Hash {
+		return nil, reason.Changed // the next scan says more
+	}
+	for i, e := range sight.Manifest {
+		if e.Record.Kind == item.File {
+			if sight.Manifest[i].Record, err = examine(ctx, r.tree, tree.Holder{Path: unit.Within(u.Path, e.Path), Record: e.Record}); err != nil {
+				return nil, tree.At(e.Path, err)
+			}
+		}
+	}
+	return sight.Manifest, ctx.Err()
 }
 
 func (s Restorer) mend(ctx context.Context, from Sources, rotten []item.Path) error {

@@ -1,6 +1,8 @@
 package install
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -22,8 +24,12 @@ type task struct {
 	keepAs string    // the name in history of what it displaces
 	volume item.Path // the top of the volume that its directory was recorded on
 	begun  int64     // when it was intended
+	// These are for the entries of a unit. If one that goes together fails, the rest are not begun.
+	need     *need
+	together bool
 
-	effect effect
+	effect  effect
+	cleared []catalog.Past // the logs that were in its way
 }
 
 // touchesDisk is false for a task that only drops the record of what is missing.
@@ -46,11 +52,13 @@ type effect struct {
 	salvaged []catalog.Past
 }
 
-func (e effect) pasts() []catalog.Past {
-	if e.past.Kind == 0 {
-		return e.salvaged
+// pasts returns all that the task has taken to history.
+func (t *task) pasts() []catalog.Past {
+	pasts := slices.Concat(t.cleared, t.effect.salvaged)
+	if t.effect.past.Kind != 0 {
+		pasts = append(pasts, t.effect.past)
 	}
-	return append(slices.Clip(e.salvaged), e.past)
+	return pasts
 }
 
 // newTask gives a step a slot, unless its content is staged in one already.
@@ -86,7 +94,7 @@ func (r *run) apply(tasks []*task, conclude func(*catalog.Tx)) error {
 		// For a volume that has gone meanwhile this was a power cut, and the same care is taken.
 		if r.lostVolume(tasks) {
 			r.progress()
-			return r.in.Recover()
+			return r.in.recoverIntents()
 		}
 	}
 	err := r.tree.Catalog.Update(func(tx *catalog.Tx) error {
@@ -125,12 +133,16 @@ func (r *run) carryOut(tasks []*task) error {
 	defer cursor.Close()
 	unmade := map[item.Path]error{}
 	var dirs []*task
+	var stopped error
 	for _, t := range tasks {
-		if err := unmade[t.Path.Dir()]; err != nil {
+		if err := cmp.Or(stopped, unmade[t.Path.Dir()]); err != nil {
 			t.effect.err = err
 			t.slot.Clear()
 		} else {
 			t.effect = r.perform(cursor, t)
+		}
+		if t.together {
+			stopped = t.effect.err
 		}
 		switch err := t.effect.err; {
 		case errors.Is(err, errCrash):
@@ -163,7 +175,7 @@ func (in *Installer) flush(tasks []*task) error {
 	var files, dirs []string
 	var pasts []catalog.Past
 	for _, t := range tasks {
-		pasts = append(pasts, t.effect.pasts()...)
+		pasts = append(pasts, t.pasts()...)
 		dirs = append(dirs, string(t.Path.Dir()))
 		if t.Action() == reconcile.Move {
 			dirs = append(dirs, string(t.From.Dir()))
@@ -189,13 +201,13 @@ func (in *Installer) flush(tasks []*task) error {
 func (in *Installer) commit(tx *catalog.Tx, tasks []*task) {
 	onDemand := in.Tree.Settings().OnDemand
 	for _, t := range tasks {
-		for _, past := range t.effect.pasts() {
+		for _, past := range t.pasts() {
 			tx.Remember(past)
 		}
 		if t.effect.carried != nil {
 			in.carry(tx, t.effect.carried, reconcile.Rename{From: t.From, To: t.Path})
 		}
-		if !t.effect.recorded {
+		if !t.effect.recorded || t.Inner {
 			continue
 		}
 		tx.SetRecord(t.Path, t.effect.record)
@@ -219,8 +231,12 @@ func (in *Installer) commit(tx *catalog.Tx, tasks []*task) {
 func (in *Installer) carry(tx *catalog.Tx, rows []reconcile.Row, rename reconcile.Rename) {
 	for _, from := range rows {
 		to := rename.Apply(from.Path)
+		manifest := bytes.Clone(tx.Manifest(from.Path))
 		tx.SetRecord(from.Path, reconcile.Record{})
 		tx.Edit(to, func(row *reconcile.Row) { row.Record, row.Ignored = from.Record, from.Ignored })
+		if manifest != nil {
+			tx.SetManifest(to, manifest)
+		}
 		tx.Recheck(to)
 		in.Tree.KeepBase(tx, to, from.Record, in.Now())
 	}

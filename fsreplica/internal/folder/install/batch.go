@@ -31,7 +31,7 @@ type batch struct {
 
 func (r *run) planner(tx *catalog.Tx) *reconcile.Planner {
 	return reconcile.NewPlanner(tx, reconcile.Policy{
-		Keeper: r.tree.Settings(), Ignores: r.tree.Rulebook(tx), Repair: r.req.Repair,
+		Keeper: r.tree.Settings(), Ignores: r.tree.Rulebook(tx), Repair: r.req.Repair, Outdated: r.tree.Roster().Outdated(),
 		Obstacle: func(s reconcile.Step) reason.Reason { return r.obstacle(tx, s) },
 	})
 }
@@ -55,7 +55,7 @@ func (r *run) gather(p pass, after item.Path) (*batch, error) {
 			planner.Steps = planner.Steps[:0]
 			planner.Plan(path)
 			for _, s := range planner.Steps {
-				if s.NeedsContent() && p.takes(s) {
+				if s.NeedsContent() && !s.OfUnit() && p.takes(s) {
 					b.needs, bytes = append(b.needs, newNeed(tx, s)), bytes+s.New.Size
 				}
 			}
@@ -67,9 +67,8 @@ func (r *run) gather(p pass, after item.Path) (*batch, error) {
 	})
 }
 
-// finish makes the staged contents durable and installs the batch.
-func (r *run) finish(b *batch) error {
-	defer r.discard(b)
+// flushStaged makes a batch's contents durable.
+func (r *run) flushStaged(b *batch) error {
 	var files, dirs []string
 	for _, n := range b.needs {
 		if n.staged() {
@@ -79,6 +78,15 @@ func (r *run) finish(b *batch) error {
 	slices.Sort(dirs)
 	if err := disk.Flush(r.tree.Root, files, slices.Compact(dirs)); err != nil {
 		return fmt.Errorf("flush the staged files: %w", err)
+	}
+	return nil
+}
+
+// finish installs a batch whose contents are staged.
+func (r *run) finish(b *batch) error {
+	defer r.discard(b)
+	if err := r.flushStaged(b); err != nil {
+		return err
 	}
 	return r.in.Turn(r.ctx, func() error {
 		var p *reconcile.Planner
@@ -118,6 +126,13 @@ func (r *run) runnable(b *batch, p *reconcile.Planner, unfinished map[item.Path]
 	}
 	for _, s := range p.Steps {
 		switch n := needs[wanted{s.Path, s.New.Hash}]; {
+		case s.OfUnit():
+			unfinished[s.Owner] = true
+			// A file that is in a unit's way goes now, along with the making of its conflict copy.
+			if s.Displaces() && b.pass == ordinary {
+				s.New = item.Version{}
+				tasks = append(tasks, r.in.newTask(s, volume.Slot{}))
+			}
 		case b.pass == removals && s.Action() != reconcile.Remove:
 			unfinished[s.Owner] = true
 			// A directory that is in a file's way goes now, just after its entries.
@@ -191,6 +206,7 @@ func (r *run) tally(t *task) {
 	defer r.mu.Unlock()
 	rescan := func(path item.Path) { r.result.Rescan = append(r.result.Rescan, path) }
 	switch e, why := t.effect, reason.Of(t.effect.err); {
+	case t.Inner: // its unit is told of as one
 	case e.err != nil && r.moving:
 		// What could not be moved is removed and put instead, and that gives the reason.
 	case e.err != nil || e.stayed:

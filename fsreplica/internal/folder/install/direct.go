@@ -21,6 +21,17 @@ import (
 func (in *Installer) Procure(ctx context.Context, req Request, files []reconcile.Side) (failed map[item.Path]reason.Reason, err error) {
 	r := in.newRun(ctx, req)
 	failed = map[item.Path]reason.Reason{}
+	for _, f := range files {
+		if f.Version.Kind == item.Unit {
+			why, err := r.procureUnit(f)
+			if err != nil {
+				return nil, err
+			} else if !why.None() {
+				failed[f.Path] = why
+			}
+		}
+	}
+	files = slices.DeleteFunc(slices.Clone(files), func(f reconcile.Side) bool { return f.Version.Kind != item.File })
 	for chunk := range slices.Chunk(files, batchPaths) {
 		b := &batch{}
 		var held []string
@@ -67,7 +78,7 @@ func (r *run) shelve(b *batch, files []string) error {
 	}
 	return r.tree.Catalog.Update(func(tx *catalog.Tx) error {
 		for _, n := range staged {
-			past := catalog.Past{Path: n.path, Content: n.version.Content, Time: r.in.Now().UnixNano(), Size: n.version.Size}
+			past := catalog.Past{Path: n.owner, Content: n.version.Content, Time: r.in.Now().UnixNano(), Size: n.version.Size}
 			if err := r.tree.History.ShelveFile(tx, past, n.slot.Dir, n.slot.Name); err != nil {
 				return err
 			}
@@ -81,6 +92,17 @@ func (r *run) shelve(b *batch, files []string) error {
 func (in *Installer) Evict(ctx context.Context, req Request, files []tree.Holder) (kept map[item.Path]reason.Reason, err error) {
 	r := in.newRun(ctx, req)
 	kept = map[item.Path]reason.Reason{}
+	for _, f := range files {
+		if f.Record.Kind == item.Unit {
+			done, why, err := r.installUnit(reconcile.Step{Path: f.Path, Owner: f.Path, Old: f.Record, Evicts: true})
+			if err != nil {
+				return nil, err
+			} else if !done {
+				kept[f.Path] = cmp.Or(why, reason.Changed.Reason())
+			}
+		}
+	}
+	files = slices.DeleteFunc(slices.Clone(files), func(f tree.Holder) bool { return f.Record.Kind == item.Unit })
 	return kept, in.Turn(ctx, func() error {
 		var tasks []*task
 		err := in.Tree.Catalog.View(func(tx *catalog.Tx) error {

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"syscall"
 
+	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
@@ -120,9 +121,9 @@ func (d *draft) Skip(n int64) error {
 }
 
 // copyFrom fills the draft from a file on this disk.
-func (d *draft) copyFrom(ctx context.Context, src *disk.Handle) {
+func (d *draft) copyFrom(ctx context.Context, src *tree.File) {
 	if d.offset, d.written = d.version.Size, d.version.Size; d.err == nil {
-		d.err = cmp.Or(d.file.CopyFrom(src, d.version.Size), d.hasher.Absorb(ctx, d.file, d.version.Size))
+		d.err = cmp.Or(src.CopyTo(d.file, d.version.Size), d.hasher.Absorb(ctx, d.file, d.version.Size))
 	}
 }
 

@@ -72,6 +72,7 @@ type pass uint8
 const (
 	removals pass = iota // deepest first
 	ordinary
+	units
 	huge
 )
 
@@ -87,6 +88,7 @@ type run struct {
 	meter *event.Meter
 	// scope has the paths that req.Under covers, in the order of their keys.
 	scope  []item.Path
+	units  []item.Path // the pending paths that may have steps of units
 	moving bool
 
 	mu         sync.Mutex // a batch is applied while the next is staged
@@ -122,7 +124,9 @@ func (in *Installer) Install(ctx context.Context, req Request) (Result, error) {
 			if err == nil && p == removals {
 				err = r.moveAll()
 			}
-			if err == nil {
+			if err == nil && p == units {
+				err = r.installUnits()
+			} else if err == nil {
 				err = r.walk(p)
 			}
 		}
@@ -194,10 +198,13 @@ func scopeOf(tx *catalog.Tx, paths []item.Path) (scope []item.Path) {
 func (r *run) survey(first bool) (work []pass, err error) {
 	var needed [huge + 1]bool
 	err = r.tree.Catalog.View(func(tx *catalog.Tx) error {
-		r.scope = scopeOf(tx, r.req.Under)
+		r.scope, r.units = scopeOf(tx, r.req.Under), nil
 		for path := range r.pending(tx, item.Root, false) {
 			row := tx.Get(path)
 			needed[ordinary] = true
+			if row.IsUnit() || len(row.Copies) > 0 && tx.Meta().HasUnits {
+				needed[units], r.units = true, append(r.units, path)
+			}
 			needed[removals] = needed[removals] || mayRemove(row)
 			for _, v := range row.View().Ranked() {
 				if v.Kind == item.File && (v.Content != row.Record.Content || row.Record.Damaged) {
@@ -220,7 +227,7 @@ func (r *run) survey(first bool) (work []pass, err error) {
 
 func mayRemove(row reconcile.Row) bool {
 	view := row.View()
-	return len(row.Copies) > 0 || row.Record.Exists() && (!view.Lives() || row.Record.Kind == item.Directory && !view.Has(item.Directory))
+	return len(row.Copies) > 0 || row.Record.Exists() && (!view.Lives() || row.Record.Kind == item.Directory && !view.HasDir())
 }
 
 // walk makes one pass. While a batch is being applied, the next is staged.

@@ -19,6 +19,7 @@ const (
 	intendsRepair
 	intendsOverMissing
 	intendsMore // the fields that format 2 added follow
+	intendsInner
 )
 
 // encodeIntents stores what Recover needs of each task. The old record is in the catalog, unless the
@@ -28,7 +29,7 @@ func encodeIntents(tasks []*task, now time.Time) []byte {
 	w.Len(len(tasks))
 	for _, t := range tasks {
 		var flags uint64
-		for bit, set := range [...]bool{false, t.Evicts, t.Repairs, t.Old.Missing(), true} {
+		for bit, set := range [...]bool{false, t.Evicts, t.Repairs, t.Old.Missing(), true, t.Inner} {
 			if set {
 				flags |= 1 << bit
 			}
@@ -61,12 +62,13 @@ func (in *Installer) intended(tx *catalog.Tx, top item.Path) (tasks []*task, err
 	}
 	r := pack.NewReader(intents)
 	for range r.Len(math.MaxInt32) {
-		flags, t := r.Uint(2*intendsMore-1), &task{}
+		flags, t := r.Uint(2*intendsInner-1), &task{}
 		t.Path = item.Path(r.String(len(intents)))
 		if r.Failed() {
 			break
 		}
 		t.Owner, t.Evicts, t.Repairs = t.Path, flags&intendsEviction != 0, flags&intendsRepair != 0
+		t.Inner = flags&intendsInner != 0
 		if of := r.String(item.MaxNameBytes); of != "" {
 			t.Owner = t.Path.Sibling(of)
 		}
@@ -74,10 +76,10 @@ func (in *Installer) intended(tx *catalog.Tx, top item.Path) (tasks []*task, err
 		if top == item.Root && flags&intendsFromStore == 0 {
 			t.slot.Dir = in.staging.Lanes[t.slot.Lane]
 		}
-		t.New.Kind = item.Kind(r.Uint(uint64(item.Link)))
+		t.New.Kind = item.Kind(r.Uint(uint64(item.Unit)))
 		r.Raw(t.New.Hash[:])
 		t.New.Mode = uint16(r.Uint(0o777))
-		t.Old.Kind = item.Kind(r.Uint(uint64(item.Link)))
+		t.Old.Kind = item.Kind(r.Uint(uint64(item.Unit)))
 		if t.Old.Exists() {
 			r.Raw(t.Old.Hash[:])
 		}

@@ -9,6 +9,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 )
@@ -109,19 +110,30 @@ func (r *run) move(dir *disk.Dir, t *task) (e effect, err error) {
 		return e, err
 	}
 	defer from.Close()
+	if t.Inner {
+		return e, from.Move(t.From.Name(), dir, t.Path.Name())
+	}
+	mayBeDatabase := t.Source.Kind == item.File && sqlite.Fits(t.Source.Stat.Size)
+	if mayBeDatabase {
+		if err := cmp.Or(tree.FoldLog(from, t.From.Name()), r.clearLogs(dir, t)); err != nil {
+			return e, err
+		}
+	}
 	before, err := r.lookBefore(from, t.From.Name(), t.Source)
 	if err != nil {
 		return e, err
 	}
 	// With another mtime or mode this may be no rename, but an equal file. Then it is to be changed,
-	// which must not reach a program that is writing it, nor its other names.
-	if t.Source.Kind == item.File && (t.Retimes || t.New.Mode != t.Source.Mode) {
+	// which must not reach a program that is writing it, nor its other names. A database that is open
+	// would be parted from its log.
+	changes := t.Source.Kind == item.File && (t.Retimes || t.New.Mode != t.Source.Mode)
+	if changes || mayBeDatabase && tree.IsLog(from, t.From.Name()+sqlite.WAL) {
 		guard, err := from.Guard(t.From.Name())
 		if err != nil {
 			return e, err
 		}
 		defer guard.Close()
-		if before.Linked {
+		if changes && before.Linked {
 			return e, reason.Changed
 		}
 	}
@@ -142,7 +154,7 @@ func (r *run) move(dir *disk.Dir, t *task) (e effect, err error) {
 		}
 		record := &carried[0].Record
 		record.Racy = record.Racy || !same || err != nil || r.in.fresh(after)
-		record.Stat.MTime, record.Stat.CTime, record.Stat.Inode = after.MTime, after.CTime, after.Inode
+		record.Stat.MTime, record.Stat.CTime, record.Stat.Inode, record.Stat.Log = after.MTime, after.CTime, after.Inode, sqlite.Mark{}
 	}
 	return effect{carried: carried}, nil
 }

@@ -12,6 +12,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
 	"episync/fsreplica/internal/storage/disk"
 )
 
@@ -72,15 +73,55 @@ func (r *run) approach(cursor *tree.Cursor, t *task) (at target, err error) {
 	if tree.Missing(err) || t.volume != item.Root && !r.tree.Volumes.Here(t.volume) {
 		return at, reason.Changed
 	}
-	if err != nil || !t.Old.Present() {
+	if err != nil {
 		return at, err
 	}
-	var inUse error
-	if t.Displaces() && t.Old.Kind == item.File {
-		at.guard, inUse = at.dir.Guard(t.Path.Name())
+	name, replacesFile := t.Path.Name(), t.Displaces() && t.Old.Kind == item.File
+	wasDatabase := replacesFile && sqlite.Fits(t.Old.Stat.Size)
+	if wasDatabase {
+		if err := tree.FoldLog(at.dir, name); tree.Missing(err) {
+			return at, reason.Changed
+		} else if err != nil {
+			return at, err
+		}
 	}
-	at.stat, err = r.lookBefore(at.dir, t.Path.Name(), t.Old)
-	return at, cmp.Or(err, inUse)
+	var inUse error
+	if replacesFile {
+		at.guard, inUse = at.dir.Guard(name)
+	}
+	if t.Old.Present() {
+		at.stat, err = r.lookBefore(at.dir, name, t.Old)
+	}
+	switch err = cmp.Or(err, inUse); {
+	case err == nil && wasDatabase && tree.LiveLogs(at.dir, name) != nil:
+		return at, reason.Changed // a program has come and gone since the log was folded
+	case err == nil && !wasDatabase && t.NeedsContent() && sqlite.Fits(t.New.Size):
+		return at, r.clearLogs(at.dir, t)
+	}
+	return at, err
+}
+
+// clearLogs takes to history the logs that a deleted database has left where a new one is to come.
+func (r *run) clearLogs(dir *disk.Dir, t *task) error {
+	logs := tree.LiveLogs(dir, t.Path.Name())
+	if stat, _ := dir.Stat(t.Path.Name()); logs != nil && stat.Kind != disk.Absent && !t.Old.Present() {
+		return reason.Changed // they belong to a database that no scan has seen
+	}
+	for _, name := range logs {
+		guard, err := dir.Guard(name)
+		if guard.Close(); err != nil {
+			return err
+		}
+		past, err := r.in.salvage(dir, name, t.Path.Sibling(name))
+		if err != nil {
+			return err
+		}
+		t.cleared = append(t.cleared, past)
+	}
+	if logs == nil {
+		return nil
+	}
+	return dir.Sync()
 }
 
 // lookBefore fails unless an entry is still what was recorded.

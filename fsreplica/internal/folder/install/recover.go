@@ -16,6 +16,13 @@ import (
 // or pull, in the replica's turn. Steps on a volume that is away wait for it: unrecorded, what they
 // installed would pass for an edit, and their gaps for deletions.
 func (in *Installer) Recover() error {
+	if err := in.recoverIntents(); err != nil {
+		return err
+	}
+	return in.mendUnits()
+}
+
+func (in *Installer) recoverIntents() error {
 	var awaited []item.Path
 	if err := in.Tree.Catalog.View(func(tx *catalog.Tx) error { awaited = tx.Awaited(); return nil }); err != nil {
 		return err

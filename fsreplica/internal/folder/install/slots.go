@@ -39,7 +39,10 @@ func (in *Installer) recoverTask(cursor *tree.Cursor, t *task, crashed bool) (e 
 		}
 	}
 	if stat, _ := in.Tree.History.Dir.Stat(t.keepAs); e.past.Kind == 0 && t.Displaces() && t.Old.Kind == item.File && stat.Kind == disk.File {
-		e.past = in.pastOf(t, disk.Stat{Size: t.Old.Stat.Size, MTime: t.Old.Stat.MTime})
+		if !t.Inner { // the record says what it was, should a program have written to it since
+			stat.Size, stat.MTime = t.Old.Stat.Size, t.Old.Stat.MTime
+		}
+		e.past = in.pastOf(t, stat)
 	}
 	var sight tree.Sight
 	if dir != nil {
@@ -167,7 +170,9 @@ func (in *Installer) pastOf(t *task, stat disk.Stat) catalog.Past {
 		Path: t.Path, Content: t.Old.Content, Time: in.Now().UnixNano(), Size: stat.Size, MTime: stat.MTime, Mode: t.Old.Mode,
 		Name: t.keepAs, By: t.By,
 	}
-	if t.Old.Of != "" {
+	if t.Inner {
+		past.Cause = catalog.Part
+	} else if t.Old.Of != "" {
 		past.Path = t.Path.Sibling(t.Old.Of)
 	} else if t.Action() == reconcile.Remove {
 		past.Cause = catalog.Removed

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 
+	"episync/fsreplica/internal/rules/item"
 	"episync/wire"
 )
 
@@ -13,6 +14,8 @@ type Source interface {
 	Contents(ctx context.Context, wants []wire.Want) (Contents, error)
 	// Delta writes one content to sink, taking what it can from basis.
 	Delta(ctx context.Context, want wire.Want, basis io.ReaderAt, basisSize int64, sink io.Writer) error
+	// Manifest returns one for the unit at path with this identity, taking what it can from basis.
+	Manifest(ctx context.Context, path item.Path, identity item.Hash, basis []byte) ([]byte, error)
 }
 
 // Contents delivers the wanted contents in order. It stays usable after reason.Missing.

@@ -13,7 +13,6 @@ import (
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
-	"episync/fsreplica/internal/storage/disk"
 	"episync/wire"
 )
 
@@ -84,7 +83,7 @@ func (r *run) stage(b *batch) error {
 	err := r.download(firsts)
 	r.locally(twins, func(n *need, lane int, _ *tree.Cursor) {
 		if from := first[n.version.Hash]; from.staged() {
-			if file, _, err := from.slot.Dir.OpenFile(from.slot.Name); err == nil {
+			if file, err := tree.Plain(from.slot.Dir.OpenFile(from.slot.Name)); err == nil {
 				r.copyIn(n, lane, file)
 				n.reused = from.reused
 			}
@@ -127,7 +126,7 @@ func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
 		return
 	}
 	if n.anyHistory || n.holders != nil {
-		if file, _, err := r.tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
+		if file, err := r.tree.OpenContent(cursor, n.holders, n.version.Hash); err == nil {
 			r.copyIn(n, lane, file)
 		}
 	}
@@ -135,7 +134,7 @@ func (r *run) fromDisk(n *need, lane int, cursor *tree.Cursor) {
 }
 
 // copyIn stages a copy of file, and closes it. If that fails the source is asked, unless the disk is full.
-func (r *run) copyIn(n *need, lane int, file *disk.Handle) {
+func (r *run) copyIn(n *need, lane int, file *tree.File) {
 	defer file.Close()
 	d := r.newDraft(n, lane)
 	d.open(0)
@@ -224,14 +223,14 @@ func (r *run) receive(group []*need, lane int) error {
 func (r *run) receiveDelta(n *need, lane int) bool {
 	cursor := r.tree.Cursor()
 	defer cursor.Close()
-	basis, stat, err := r.tree.OpenHolder(cursor, n.basis)
+	basis, err := r.tree.OpenHolder(cursor, n.basis)
 	if err != nil {
 		return false
 	}
 	defer basis.Close()
 	d := r.newDraft(n, lane)
 	d.open(0)
-	if err := r.req.Source.Delta(r.ctx, n.want(0), basis, stat.Size, d); err != nil {
+	if err := r.req.Source.Delta(r.ctx, n.want(0), basis, basis.Stat.Size, d); err != nil {
 		d.abandon()
 		return false
 	}

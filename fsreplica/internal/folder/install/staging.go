@@ -15,7 +15,7 @@ const partialAge = 7 * 24 * time.Hour
 func (in *Installer) Open(meta *disk.Dir) error {
 	err := in.staging.Open(meta)
 	if err == nil {
-		err = in.Recover()
+		err = in.recoverIntents()
 	}
 	if err != nil {
 		return err

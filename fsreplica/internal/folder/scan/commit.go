@@ -10,6 +10,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/protocol"
@@ -22,7 +23,10 @@ const (
 	unreadEntry   findingKind = iota // becomes one of the next three
 	seenEntry                        // sight describes it
 	troubledEntry                    // with no reason, the trouble is over
-	vanishedEntry                    // it changed kind or went while it was scanned
+	vanishedEntry                    // nothing is to be recorded: it is as it was, or went while it was scanned
+	unreadUnit                       // becomes seenUnit, troubledEntry or vanishedEntry
+	seenUnit
+	logEntry
 	absentEntry
 	specialEntry
 	ignoredEntry
@@ -37,6 +41,8 @@ type finding struct {
 	path    item.Path
 	dir     *disk.Dir
 	sight   tree.Sight
+	unit    *tree.UnitSight
+	rules   *tree.Rules       // around a unit
 	ignored reconcile.Ignorer // by whom; of a volume that is away, by whom it was until now
 	trouble reason.Reason
 	// These two are as in reconcile.Seen.
@@ -77,6 +83,9 @@ func (r *run) flush(findings []finding) error {
 	var files, dirs []string
 	err := r.tree.Catalog.View(func(tx *catalog.Tx) error {
 		for _, f := range findings {
+			if f.kind == seenUnit {
+				files, dirs = append(files, f.unit.Files...), append(dirs, f.unit.Dirs...)
+			}
 			if f.kind != seenEntry {
 				continue
 			}
@@ -85,7 +94,9 @@ func (r *run) flush(findings []finding) error {
 			}
 			switch f.sight.Kind {
 			case item.File:
-				files = append(files, string(f.path))
+				if files = append(files, string(f.path)); f.sight.Mark.Frames > 0 {
+					files = append(files, string(f.path)+sqlite.WAL)
+				}
 			case item.Directory:
 				dirs = append(dirs, string(f.path))
 			}
@@ -119,6 +130,16 @@ func (r *run) apply(tx *catalog.Tx, f finding, c reconcile.Circumstances) (e eve
 	switch f.kind {
 	case seenEntry:
 		return r.record(tx, f, c)
+	case seenUnit:
+		return r.recordUnit(tx, f, c)
+	case logEntry:
+		tx.SetRecord(f.path, reconcile.Record{})
+		tx.Edit(f.path, func(row *reconcile.Row) {
+			if update, stray := reconcile.LogDeletion(*row, r.tree.Roster().Outdated()); stray {
+				r.author.Make(tx, row, update)
+			}
+		})
+		tx.Unpend(f.path)
 	case troubledEntry:
 		if len(f.path) <= 2*item.MaxPathBytes {
 			tx.Edit(f.path, func(row *reconcile.Row) { row.Trouble = f.trouble })
@@ -157,6 +178,15 @@ func (r *run) record(tx *catalog.Tx, f finding, c reconcile.Circumstances) event
 	seen.Volume, seen.Shifted = f.volume, f.shifted
 	seen.Racy = seen.Kind != item.Directory && r.tree.Racy(f.sight.Stat, r.clock)
 	o := reconcile.Observe(tx, row, seen, c)
+	if why := reconcile.OldLog(tx, f.path, seen.Stat.Size, r.tree.Roster().Outdated()); o.Publishes() && !why.None() {
+		tx.Edit(f.path, func(row *reconcile.Row) { row.Trouble = why })
+		return event.Event{}
+	}
+	return r.enact(tx, f, o)
+}
+
+func (r *run) enact(tx *catalog.Tx, f finding, o reconcile.Observation) event.Event {
+	row := tx.Get(f.path)
 	old, now := row.Record, o.Record
 	if o.Dismisses {
 		dismissCopy(tx, r.author, row)
@@ -165,13 +195,13 @@ func (r *run) record(tx *catalog.Tx, f finding, c reconcile.Circumstances) event
 	if o.Beneath != 0 {
 		markMissing(tx, pathsFrom(tx, f.path)[1:], o.Beneath)
 	}
-	if now.Kind != item.Directory && now.Of == "" && (!old.Exists() || old.Kind == item.Directory) {
-		r.scanner.added++
+	if !old.Exists() || old.Kind == item.Directory && now.Kind != item.Unit {
+		r.scanner.added += now.Weight()
 	}
 	if now.Of != old.Of {
 		tx.SetRecord(f.path, now)
 	}
-	publishes := o.Meaning == reconcile.Added || o.Meaning == reconcile.Edited
+	publishes := o.Publishes()
 	tx.Edit(f.path, func(row *reconcile.Row) {
 		row.Record, row.Trouble, row.Special = now, reason.Reason{}, false
 		if publishes {
@@ -194,7 +224,7 @@ func (r *run) record(tx *catalog.Tx, f finding, c reconcile.Circumstances) event
 		r.scanner.since = vv.Dot{Origin: meta.Origin, Seq: meta.DBVV.Get(meta.Origin) - 1}
 	}
 	// Files that are not stored here keep their directory alive, and so take the name.
-	if now.Kind != item.Directory && r.tree.Settings().OnDemand && reconcile.Occupied(tx, f.path) {
+	if !now.Kind.IsDir() && r.tree.Settings().OnDemand && reconcile.Occupied(tx, f.path) {
 		tx.Pend(f.path, reason.Reason{})
 	}
 	if o.Meaning == reconcile.Added {
@@ -267,7 +297,7 @@ func (r *run) unignoreUnseen(tx *catalog.Tx, top item.Path) {
 	rules := r.tree.Rulebook(tx)
 	for _, path := range pathsFrom(tx, top) {
 		row := tx.Get(path)
-		by, err := rules.Match(path, row.Record.Kind == item.Directory || row.View().Has(item.Directory))
+		by, err := rules.Match(path, row.IsDir())
 		if err == nil && by == reconcile.ByNobody {
 			tx.Edit(path, func(row *reconcile.Row) { row.Ignored = reconcile.ByNobody })
 			tx.Recheck(path)

@@ -19,18 +19,15 @@ import (
 // files, since a scan can come to the new name before another comes to the old.
 const lookBack = 1024
 
-// Deletions turns what scans have missed into updates, except what the brake holds. With confirm it
-// holds nothing.
-func (s *Scanner) Deletions(ctx context.Context, author protocol.Author, confirm bool, notify event.Notify) error {
+// Deletions turns what scans have missed into updates, except what the brake holds. If they are
+// Confirmed it holds nothing.
+func (s *Scanner) Deletions(ctx context.Context, author protocol.Author, notify event.Notify) error {
+	confirm := s.Confirmed
 	meta, err := s.Tree.Catalog.Meta()
 	if err != nil || s.calm && s.held == meta.Counts.Held && !confirm {
 		return err
 	}
-	limits := s.Tree.Settings().Deletes
-	brake := reconcile.Brake{
-		Files: limits.HoldFiles, Percent: limits.HoldPercent, Recorded: meta.Counts.Recorded - s.added,
-		Earlier: meta.Deleted, Now: author.Now(), Confirmed: confirm,
-	}
+	brake := s.brake(meta, author)
 	gone, unexplained, err := s.trace(ctx, brake)
 	if err == nil && unexplained && s.Watcher != nil {
 		// The watcher may know of the new names, and be waiting for them to come to rest.
@@ -54,6 +51,14 @@ func (s *Scanner) Deletions(ctx context.Context, author protocol.Author, confirm
 	meta, err = s.Tree.Catalog.Meta()
 	s.calm, s.held = len(gone) == due, meta.Counts.Held
 	return err
+}
+
+func (s *Scanner) brake(meta catalog.Meta, author protocol.Author) reconcile.Brake {
+	limits := s.Tree.Settings().Deletes
+	return reconcile.Brake{
+		Files: limits.HoldFiles, Percent: limits.HoldPercent, Recorded: meta.Counts.Recorded - s.added,
+		Earlier: meta.Deleted, Now: author.Now(), Confirmed: s.Confirmed,
+	}
 }
 
 // trace lists the missing entries, and finds those that have moved. It searches more widely the more
@@ -147,6 +152,11 @@ func (s *Scanner) conclude(tx *catalog.Tx, author protocol.Author, m reconcile.M
 		tx.Edit(m.Path, func(row *reconcile.Row) { row.Record.Absence = reconcile.Held })
 		return
 	}
+	if copied := tx.Get(m.Path); m.Record.Of != "" && reconcile.Returns(tx, copied) {
+		tx.SetRecord(m.Path, reconcile.Record{})
+		tx.Recheck(copied.Owner())
+		return
+	}
 	if m.Record.Of != "" {
 		dismissCopy(tx, author, tx.Get(m.Path))
 		return
@@ -183,6 +193,9 @@ func (s *Scanner) stillGone(gone []reconcile.Missing, confirm bool) []reconcile.
 			if spelled, err = s.spelled(m.Path, listings); err == nil && !spelled {
 				return false
 			}
+		}
+		if dir, err := cursor.Parent(m.Path); err == nil && m.Record.Repository && stat.Kind == disk.Directory {
+			return tree.IsRepository(dir, m.Path.Name())
 		}
 		bareTop := confirm && m.Record.Withheld() && m.Record.Kind == item.Directory && stat.Kind == disk.Directory
 		return err != nil || tree.KindOf(stat) != 0 && !bareTop

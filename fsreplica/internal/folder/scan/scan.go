@@ -17,6 +17,8 @@ import (
 	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/protocol"
@@ -51,6 +53,9 @@ type Turn interface {
 type Scanner struct {
 	Tree    *tree.Tree
 	Watcher Watcher // may be nil
+	Loose   Loose
+	// Confirmed is set while a person has said that all deletions are meant.
+	Confirmed bool
 
 	// What has been made since the last call of Deletions may be the other end of a move.
 	since vv.Dot
@@ -72,6 +77,17 @@ type Result struct {
 
 // targets narrows a scan to some entries of a directory. Nil is everything.
 type targets map[string]targets
+
+// withDatabases adds to paths the databases whose logs they may be.
+func withDatabases(paths []item.Path) []item.Path {
+	paths = slices.Clip(paths)
+	for _, path := range paths {
+		if database, _ := sqlite.Split(path.Name()); database != "" {
+			paths = append(paths, path.Sibling(database))
+		}
+	}
+	return paths
+}
 
 func narrow(paths []item.Path) targets {
 	root := targets{}
@@ -110,9 +126,12 @@ type run struct {
 	result  Result
 	// awaited lists the volumes that may hold installs which are not recorded yet.
 	awaited []item.Path
+	torn    map[item.Path][]byte
+	units   unit.Rules
 	// clock is the disk's time before any file was read; zero until one must be.
 	clock    int64
 	findings []finding
+	entries  int // in the manifests of the findings
 	// rotten belongs to commit, which fills it.
 	rotten map[item.Hash]reconcile.Record
 }
@@ -125,9 +144,13 @@ func (s *Scanner) Scan(ctx context.Context, author protocol.Author, paths []item
 // ScanSharing is Scan for one that may take long. Between batches it gives way to other work.
 func (s *Scanner) ScanSharing(ctx context.Context, author protocol.Author, paths []item.Path, turn Turn, notify event.Notify) (Result, error) {
 	r := &run{scanner: s, tree: s.Tree, ctx: ctx, author: author, notify: notify, meter: event.NewMeter("scanning", notify)}
-	for stack := []*job{{rules: s.Tree.Settings().Rules(), only: narrow(paths)}}; ; {
+	var err error
+	if r.units, err = s.Tree.UnitRules(); err != nil {
+		return Result{}, err
+	}
+	s.Loose.forget(paths)
+	for stack := []*job{{rules: s.Tree.Settings().Rules(), only: narrow(withDatabases(paths))}}; ; {
 		start := time.Now()
-		var err error
 		stack, err = r.scanUntil(stack, func() bool { return turn != nil && time.Since(start) > minTurn && turn.Wanted() })
 		if err == nil && len(stack) > 0 {
 			err = turn.GiveWay()
@@ -141,7 +164,7 @@ func (s *Scanner) ScanSharing(ctx context.Context, author protocol.Author, paths
 // scanUntil works through the stack of jobs, and returns what is left of it if it is asked to pause.
 // All that it has found is committed by then, since a finding holds only within its turn.
 func (r *run) scanUntil(stack []*job, pause func() bool) (left []*job, err error) {
-	if err := r.tree.Catalog.View(func(tx *catalog.Tx) error { r.awaited = tx.Awaited(); return nil }); err != nil {
+	if err := r.tree.Catalog.View(func(tx *catalog.Tx) error { r.awaited, r.torn = tx.Awaited(), tx.Torn(); return nil }); err != nil {
 		return nil, err
 	}
 	// A batch is committed while the next is found.
@@ -162,11 +185,12 @@ func (r *run) scanUntil(stack []*job, pause func() bool) (left []*job, err error
 		}
 		// The pieces of a directory share one listing, which an install would make stale.
 		stop = len(stack) == 0 || pause() && !slices.ContainsFunc(stack, func(j *job) bool { return j.listed })
-		if len(r.findings) >= batchFindings || stop {
+		if len(r.findings)+r.entries >= batchFindings || stop {
 			if err := <-committed; err != nil {
 				return nil, err
 			}
 			go func(findings []finding) { committed <- r.commit(findings) }(r.findings)
+			r.entries = 0
 			r.findings = make([]finding, 0, min(len(stack), 1)*(batchFindings+batchFindings/4))
 		}
 	}
@@ -188,12 +212,12 @@ func (r *run) scanWave(wave []*job) error {
 		}
 		r.result.Withheld = r.result.Withheld || j.withheld
 		for i := range j.findings {
-			if j.findings[i].kind == unreadEntry {
+			if j.findings[i].kind == unreadEntry || j.findings[i].kind == unreadUnit {
 				unread = append(unread, &j.findings[i])
 			}
 		}
 	}
-	if len(unread) > 0 && r.clock == 0 {
+	if r.clock == 0 && slices.ContainsFunc(unread, func(f *finding) bool { return f.kind == unreadEntry }) {
 		var err error
 		if r.clock, err = disk.Now(r.tree.Scratch); err != nil {
 			return fmt.Errorf("read the disk's clock: %w", err)
@@ -202,6 +226,11 @@ func (r *run) scanWave(wave []*job) error {
 	parallel.For(len(unread), workers, func(_, i int) { r.read(unread[i]) })
 	for _, j := range wave {
 		r.findings = append(r.findings, j.findings...)
+	}
+	for _, f := range unread {
+		if f.kind == seenUnit {
+			r.entries += len(f.unit.Manifest)
+		}
 	}
 	return r.ctx.Err()
 }

@@ -35,6 +35,7 @@ type job struct {
 	from, until string // the piece's range of names; empty is open
 
 	dir      *disk.Dir
+	tx       *catalog.Tx // while it is surveyed
 	findings []finding
 	next     []*job
 	withheld bool
@@ -70,7 +71,7 @@ func (r *run) survey(j *job) error {
 		j.found(troubledEntry, j.path)
 	}
 	return r.tree.Catalog.View(func(tx *catalog.Tx) error {
-		if first {
+		if j.tx = tx; first {
 			r.inspect(j, tx)
 		}
 		if j.only != nil {
@@ -190,10 +191,17 @@ func (r *run) compare(j *job, row reconcile.Row, listed bool) {
 		return
 	}
 
-	isDir := stat.Kind == disk.Directory || stat.Kind == disk.Absent && (record.Kind == item.Directory || row.View().Has(item.Directory))
-	if by := j.rules.Match(row.Owner(), isDir); by != reconcile.ByNobody {
+	isDir := stat.Kind == disk.Directory || stat.Kind == disk.Absent && (record.Kind.IsDir() || row.View().HasDir())
+	by := j.rules.Match(row.Owner(), isDir)
+	if by == reconcile.ByNobody && !isDir && tree.IsLog(j.dir, path.Name()) {
+		by = reconcile.AsLog
+	}
+	if by != reconcile.ByNobody {
 		if known && by != row.Ignored {
 			j.found(ignoredEntry, path).ignored = by
+		}
+		if _, stray := reconcile.LogDeletion(row, r.tree.Roster().Outdated()); by == reconcile.AsLog && (stray || record.Exists()) {
+			j.found(logEntry, path)
 		}
 		if isDir && r.scanner.Watcher != nil && record.Exists() {
 			r.scanner.Watcher.Drop(string(path))
@@ -214,7 +222,9 @@ func (r *run) compare(j *job, row reconcile.Row, listed bool) {
 	}
 	switch {
 	case stat.Kind == disk.Absent:
-		if record.Present() || !row.Trouble.None() || row.Special {
+		if _, torn := r.torn[path]; torn {
+			j.found(troubledEntry, path).trouble = reason.Unrecovered.Reason()
+		} else if record.Present() || !row.Trouble.None() || row.Special {
 			j.found(absentEntry, path)
 		}
 	case stat.Kind == disk.Special:
@@ -225,7 +235,7 @@ func (r *run) compare(j *job, row reconcile.Row, listed bool) {
 		j.withheld = true
 	case stat.Kind == disk.Directory:
 		r.compareDirectory(j, row, stat)
-	case record.Racy || record.Missing() || !row.Trouble.None() || row.Special || !r.tree.Unchanged(record, stat):
+	case record.Missing() || !row.Trouble.None() || row.Special || !r.tree.Vouches(record, j.dir, path.Name(), stat):
 		f := j.found(unreadEntry, path)
 		f.dir, f.sight.Stat = j.dir, stat
 	}
@@ -244,10 +254,19 @@ func (r *run) compareDirectory(j *job, row reconcile.Row, stat disk.Stat) {
 		j.found(troubledEntry, row.Path).trouble = reason.Unrecovered.Reason()
 		return
 	}
+	if _, torn := r.torn[row.Path]; torn {
+		j.found(troubledEntry, row.Path).trouble = reason.Unrecovered.Reason()
+		return
+	}
+	if r.isUnit(j, row, isTop) {
+		f := j.found(unreadUnit, row.Path)
+		f.sight.Stat, f.rules, f.shifted = stat, &j.rules, j.shifted || record.Volume != isTop
+		return
+	}
 	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: !row.Trouble.None(), place: place}
 	child.shifted = j.shifted || record.Kind == item.Directory && record.Volume != isTop
 	// A watcher would never report the rest of a directory that is new to it.
-	if !child.shifted && (r.scanner.Watcher == nil || j.only != nil && r.scanner.Watcher.Watched(string(row.Path)) && record.Present()) {
+	if !child.shifted && record.Kind != item.Unit && (r.scanner.Watcher == nil || j.only != nil && r.scanner.Watcher.Watched(string(row.Path)) && record.Present()) {
 		child.only = j.only[row.Path.Name()]
 	}
 	if !r.tree.Unchanged(record, stat) || record.Missing() || record.Volume != isTop || row.Special {
@@ -276,6 +295,10 @@ func enterable(parent *disk.Dir, name string) error {
 
 // read hashes an entry. One that keeps changing is left for a later scan.
 func (r *run) read(f *finding) {
+	if f.kind == unreadUnit {
+		r.readUnit(f)
+		return
+	}
 	sight, err := tree.Read(r.ctx, f.dir, f.path.Name(), f.sight.Stat)
 	if errors.Is(err, reason.Changing) {
 		sight, err = tree.Look(r.ctx, f.dir, f.path.Name())

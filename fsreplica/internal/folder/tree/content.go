@@ -9,7 +9,6 @@ import (
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/rules/textmerge"
 	"episync/fsreplica/internal/storage/catalog"
-	"episync/fsreplica/internal/storage/disk"
 )
 
 // ErrNoContent reports a content that is not on this disk.
@@ -46,30 +45,37 @@ func Holders(tx *catalog.Tx, path item.Path, hash item.Hash, size int64) (holder
 	return holders
 }
 
-// OpenHolder opens the first holder that shows no change since it was recorded.
-func (t *Tree) OpenHolder(cursor *Cursor, holders []Holder) (*disk.Handle, disk.Stat, error) {
+// OpenHolder opens the first holder that shows no change since it was recorded. A database is read up to
+// the recorded place in its log, whatever its program has done since: only the hash can tell whether a
+// checkpoint has passed that place.
+func (t *Tree) OpenHolder(cursor *Cursor, holders []Holder) (*File, error) {
 	for _, h := range holders {
 		dir, err := cursor.Parent(h.Path)
 		if err != nil {
 			continue
 		}
-		file, stat, err := dir.OpenFile(h.Path.Name())
+		recorded := h.Record.Stat
+		file, err := openUpTo(dir, h.Path.Name(), recorded.Log.Frames)
+		if err == nil && file.Mark != recorded.Log {
+			file.Close()
+			file, err = Plain(dir.OpenFile(h.Path.Name()))
+		}
 		if err != nil {
 			continue
 		}
-		if t.Unchanged(h.Record, stat) {
-			return file, stat, nil
+		if recorded.Log.Frames > 0 && file.Stat.Size == recorded.Size || t.Unchanged(h.Record, file.Stat) {
+			return file, nil
 		}
 		file.Close()
 	}
-	return nil, disk.Stat{}, ErrNoContent
+	return nil, ErrNoContent
 }
 
 // OpenContent opens a holder, or else a file of history. Whoever uses the bytes checks their hash.
 // It must not be called in a transaction.
-func (t *Tree) OpenContent(cursor *Cursor, holders []Holder, hash item.Hash) (*disk.Handle, disk.Stat, error) {
-	if file, stat, err := t.OpenHolder(cursor, holders); err == nil {
-		return file, stat, nil
+func (t *Tree) OpenContent(cursor *Cursor, holders []Holder, hash item.Hash) (*File, error) {
+	if file, err := t.OpenHolder(cursor, holders); err == nil {
+		return file, nil
 	}
 	var name string
 	err := t.Catalog.View(func(tx *catalog.Tx) error {
@@ -77,13 +83,17 @@ func (t *Tree) OpenContent(cursor *Cursor, holders []Holder, hash item.Hash) (*d
 		return nil
 	})
 	if err != nil {
-		return nil, disk.Stat{}, err
+		return nil, err
 	}
-	return t.History.Open(name)
+	return Plain(t.History.Open(name))
 }
 
-// Has reports whether a file's content is thought to be on this disk.
+// Has reports whether the content of a file or a unit is thought to be on this disk.
 func (t *Tree) Has(tx *catalog.Tx, path item.Path, v item.Version) bool {
+	if v.Kind == item.Unit {
+		manifest, _ := t.SharedManifest(tx, path, v.Hash)
+		return manifest != nil
+	}
 	return v.Size == 0 || len(Holders(tx, path, v.Hash, v.Size)) > 0 || t.History.Find(tx, v.Hash) != ""
 }
 
@@ -91,17 +101,17 @@ func (t *Tree) Has(tx *catalog.Tx, path item.Path, v item.Version) bool {
 func (t *Tree) ReadText(tx *catalog.Tx, path item.Path, hash item.Hash) ([]byte, error) {
 	cursor := t.Cursor()
 	defer cursor.Close()
-	file, stat, err := t.OpenHolder(cursor, Holders(tx, path, hash, textmerge.MaxBytes))
+	file, err := t.OpenHolder(cursor, Holders(tx, path, hash, textmerge.MaxBytes))
 	if err != nil {
-		if file, stat, err = t.History.Open(t.History.Find(tx, hash)); err != nil {
+		if file, err = Plain(t.History.Open(t.History.Find(tx, hash))); err != nil {
 			return nil, ErrNoContent
 		}
 	}
 	defer file.Close()
-	if stat.Size > textmerge.MaxBytes {
+	if file.Stat.Size > textmerge.MaxBytes {
 		return nil, textmerge.ErrTooLarge
 	}
-	text := make([]byte, stat.Size)
+	text := make([]byte, file.Stat.Size)
 	if _, err := file.ReadAt(text, 0); err != nil && err != io.EOF {
 		return nil, err
 	}

@@ -1,11 +1,12 @@
 package tree
 
 import (
+	"cmp"
 	"context"
 
 	"episync/fsreplica/internal/rules/item"
-	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
 	"episync/fsreplica/internal/storage/disk"
 )
 
@@ -14,6 +15,7 @@ type Sight struct {
 	item.Content // zero if the path is absent or special
 	Stat         disk.Stat
 	Target       string
+	Mark         sqlite.Mark
 }
 
 // KindOf returns the kind of version that would describe an entry, or zero.
@@ -32,15 +34,34 @@ func Recordable(stat disk.Stat) reconcile.Stat {
 // Seen describes a sight for the rules.
 func (t *Tree) Seen(sight Sight) reconcile.Seen {
 	traits := t.Volumes.TraitsOf(sight.Stat)
-	return reconcile.Seen{
+	seen := reconcile.Seen{
 		Content: item.Content{Kind: KindOf(sight.Stat), Hash: sight.Hash}, Target: sight.Target,
 		Stat: Recordable(sight.Stat), Modes: traits.Modes, StableInodes: traits.StableInodes,
 	}
+	seen.Stat.Log = sight.Mark
+	return seen
 }
 
 // Unchanged reports whether stat shows no change since the record was made.
 func (t *Tree) Unchanged(record reconcile.Record, stat disk.Stat) bool {
 	return record.Unchanged(t.Seen(Sight{Stat: stat}))
+}
+
+// Vouches reports whether a record describes the entry name of dir, which stat describes, so that its
+// content need not be read. For a database that takes a look at its log.
+func (t *Tree) Vouches(record reconcile.Record, dir *disk.Dir, name string, stat disk.Stat) bool {
+	if record.Racy || !record.Exists() {
+		return false
+	}
+	if stat.Kind != disk.File || !sqlite.Fits(stat.Size) || !isFile(dir, name+sqlite.WAL) {
+		return t.Unchanged(record, stat)
+	}
+	file, err := Open(dir, name)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	return record.Unchanged(t.Seen(file.Sight()))
 }
 
 // Racy reports whether an entry could be written again without changing its stat, given the disk's
@@ -77,15 +98,14 @@ func Read(ctx context.Context, dir *disk.Dir, name string, stat disk.Stat) (Sigh
 		sight.Target, err = dir.Readlink(name)
 		sight.Hash = item.HashOf([]byte(sight.Target))
 	case disk.File:
-		var file *disk.Handle
-		if file, sight.Stat, err = dir.OpenFile(name); err != nil {
+		var file *File
+		if file, err = Open(dir, name); err != nil {
 			return Sight{}, err
 		}
 		defer file.Close()
+		sight = file.Sight()
 		sight.Hash, err = disk.HashFile(ctx, file, sight.Stat.Size, nil)
-		if after, statErr := file.Stat(); statErr == nil && after != sight.Stat {
-			err = reason.Changing
-		}
+		err = cmp.Or(file.Disturbed(), err)
 	}
 	return sight, err
 }

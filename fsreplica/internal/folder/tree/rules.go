@@ -13,6 +13,8 @@ import (
 	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/disk"
 )
 
@@ -32,7 +34,7 @@ func (r Rules) Match(path item.Path, isDir bool) reconcile.Ignorer {
 	switch {
 	case r.inherited != reconcile.ByNobody:
 		return r.inherited
-	case !isDir && path.Name() == ignore.FileName:
+	case !isDir && (path.Name() == ignore.FileName || path == unit.RulesName):
 		return reconcile.ByNobody // every member must have the same rules
 	case r.folder.Match(string(path), isDir),
 		slices.ContainsFunc(r.rivals, func(rival *ignore.Rules) bool { return rival.Match(string(path), isDir) }):
@@ -58,33 +60,42 @@ func (r Rules) WithRival(dir *disk.Dir, path item.Path, name string) (Rules, err
 	return r, err
 }
 
-// HoldsRules reports whether path is an ignore file, or a conflict copy of one.
+// HoldsRules reports whether path is an ignore file, a conflict copy of one, or the file that names units.
 func HoldsRules(path item.Path) bool {
-	return path.Name() == ignore.FileName || strings.HasPrefix(path.Name(), ignore.FileName+item.CopyMark)
+	return path.Name() == ignore.FileName || strings.HasPrefix(path.Name(), ignore.FileName+item.CopyMark) || path == unit.RulesName
 }
 
 func withFile(r *ignore.Rules, dir *disk.Dir, path item.Path, name string) (*ignore.Rules, error) {
-	file, stat, err := dir.OpenFile(name)
-	if errors.Is(err, disk.ErrNotFile) {
-		if stat, _ := dir.Stat(name); stat.Kind == disk.Link {
-			return r, problem.New(problem.Usage, "put a copy of its target in its place", "%q is a link, and no link is followed", path.Join(name))
-		}
-		return r, nil
+	content, err := readRules(dir, path, name)
+	if err != nil || content == nil {
+		return r, err
 	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return r, nil
-	}
-	if err == nil {
-		defer file.Close()
-		var content []byte
-		if content, err = io.ReadAll(io.NewSectionReader(file, 0, min(stat.Size, ignore.MaxFileBytes+1))); err == nil {
-			r, err = r.With(string(path), content)
-		}
-	}
-	if err != nil {
+	if r, err = r.With(string(path), content); err != nil {
 		return r, fmt.Errorf("read %s: %w", name, err)
 	}
 	return r, nil
+}
+
+// readRules reads a file of patterns in dir, which is open at path. It returns nil if there is none.
+func readRules(dir *disk.Dir, path item.Path, name string) (content []byte, err error) {
+	file, stat, err := dir.OpenFile(name)
+	if errors.Is(err, disk.ErrNotFile) {
+		if stat, _ := dir.Stat(name); stat.Kind == disk.Link {
+			return nil, problem.New(problem.Usage, "put a copy of its target in its place", "%q is a link, and no link is followed", path.Join(name))
+		}
+		return nil, nil
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err == nil {
+		defer file.Close()
+		content, err = io.ReadAll(io.NewSectionReader(file, 0, min(stat.Size, ignore.MaxFileBytes+1)))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read %s: %w", name, err)
+	}
+	return content, nil
 }
 
 // Rulebook finds the rules for any path, reading each ignore file once. It is for one goroutine
@@ -137,7 +148,15 @@ func (b *Rulebook) Match(path item.Path, isDir bool) (reconcile.Ignorer, error) 
 	if err != nil {
 		return reconcile.ByNobody, err
 	}
-	return rules.Match(path, isDir), nil
+	by := rules.Match(path, isDir)
+	if database, _ := sqlite.Split(path.Name()); by == reconcile.ByNobody && !isDir && database != "" {
+		cursor := b.tree.Cursor()
+		defer cursor.Close()
+		if dir, err := cursor.Parent(path); err == nil && IsLog(dir, path.Name()) {
+			by = reconcile.AsLog
+		}
+	}
+	return by, nil
 }
 
 // Hides reports whether anything on disk below dir is ignored, or may be.

@@ -5,6 +5,7 @@ import (
 
 	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/config"
 )
 
@@ -21,7 +22,7 @@ func Compile(c config.Config) *Settings {
 
 // Keeps reports whether path is stored without being asked for.
 func (s *Settings) Keeps(path item.Path, isDir bool) bool {
-	return !s.OnDemand || path.Name() == ignore.FileName || s.keep.Covers(string(path), isDir)
+	return !s.OnDemand || path.Name() == ignore.FileName || path == unit.RulesName || s.keep.Covers(string(path), isDir)
 }
 
 // Mergeable reports whether concurrent edits of path are merged.

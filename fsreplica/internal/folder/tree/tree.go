@@ -9,6 +9,7 @@ import (
 
 	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/roster"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/history"
@@ -22,7 +23,11 @@ type Tree struct {
 	Catalog *catalog.Catalog
 	History history.History
 
-	settings atomic.Pointer[Settings]
+	// Roster returns the members as of the last turn.
+	Roster func() *roster.Roster
+
+	settings  atomic.Pointer[Settings]
+	manifests manifestCache
 }
 
 // Settings returns the settings in force.

@@ -77,6 +77,8 @@ func (l *Link) answer(ctx context.Context, t *talk) error {
 		return l.prove(ctx, t, req)
 	case wire.OpTable:
 		return l.answerTable(ctx, t, req.Beats)
+	case wire.OpManifest:
+		return l.sendManifest(t, req.Wants)
 	case wire.OpPreview:
 		return l.answerPreview(ctx, t)
 	}
@@ -112,6 +114,9 @@ func (l *Link) offer(ctx context.Context, t *talk, req wire.Request) error {
 	spool := l.replica.Items.Spool()
 	defer spool.Close()
 	offer, err := l.replica.Items.Offer(ctx, l.Name, req, spool)
+	if err == nil && l.version < l.replica.OldestVersion() { // its first unit has come since the greeting
+		err = problem.New(problem.Failed, "upgrade episync on "+l.Name, "the folder now syncs repositories whole, which the episync on %s cannot", l.Name)
+	}
 	if local.IsStale(err) {
 		return err
 	} else if err != nil {

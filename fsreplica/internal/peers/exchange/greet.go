@@ -44,7 +44,7 @@ func (g Greeter) Hail(ctx context.Context, conn wire.Conn, who string) (*Link, e
 	if _, known := group.Roster().Get(conn.Peer()); !known {
 		card.Name = "" // it may be a stranger
 	}
-	welcome, err := hello(ctx, conn, wire.Hello{Card: card}, who, greetingTimeout)
+	welcome, err := hello(ctx, conn, wire.Hello{Oldest: g.Replica.OldestVersion(), Card: card}, who, greetingTimeout)
 	switch {
 	case err != nil:
 		return nil, err
@@ -67,7 +67,7 @@ func (g Greeter) Hail(ctx context.Context, conn wire.Conn, who string) (*Link, e
 // Redeem presents an invitation, and returns the newcomer's card and the inviter's.
 func Redeem(ctx context.Context, conn wire.Conn, self wire.Key, name item.Author, secret wire.Secret) (own, inviter wire.Card, err error) {
 	const who = "the inviter"
-	welcome, err := hello(ctx, conn, wire.Hello{Card: wire.Card{Name: string(name)}, Secret: &secret}, who, admissionTimeout)
+	welcome, err := hello(ctx, conn, wire.Hello{Oldest: wire.OldestVersion, Card: wire.Card{Name: string(name)}, Secret: &secret}, who, admissionTimeout)
 	switch {
 	case err != nil:
 		return own, inviter, err
@@ -87,7 +87,7 @@ func Redeem(ctx context.Context, conn wire.Conn, self wire.Key, name item.Author
 func hello(ctx context.Context, conn wire.Conn, hello wire.Hello, who string, timeout time.Duration) (welcome wire.Welcome, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	hello.Oldest, hello.Newest = wire.OldestVersion, wire.Version
+	hello.Newest = wire.Version
 	stream, err := conn.Open(ctx)
 	if err == nil {
 		t := newTalk(ctx, stream, stream, maxGreetingBytes)
@@ -99,7 +99,7 @@ func hello(ctx context.Context, conn wire.Conn, hello wire.Hello, who string, ti
 	if err != nil {
 		return welcome, fmt.Errorf("%w: %w", ErrLost, problem.New(problem.Unreachable, "run the command again", "%s did not answer the greeting", who))
 	}
-	if welcome.Refusal == wire.Accepted && (welcome.Version < wire.OldestVersion || welcome.Version > wire.Version) {
+	if welcome.Refusal == wire.Accepted && (welcome.Version < hello.Oldest || welcome.Version > wire.Version) {
 		welcome.Refusal = wire.NoCommonVersion
 	}
 	return welcome, nil
@@ -174,12 +174,12 @@ func (g Greeter) Receive(ctx context.Context, conn wire.Conn) *Link {
 func (g Greeter) welcome(ctx context.Context, key wire.Key, hello wire.Hello) wire.Welcome {
 	welcome := wire.Welcome{Version: min(wire.Version, hello.Newest)}
 	switch {
-	case welcome.Version < max(wire.OldestVersion, hello.Oldest):
+	case welcome.Version < max(g.Replica.OldestVersion(), hello.Oldest):
 		welcome = wire.Welcome{Version: wire.Version, Refusal: wire.NoCommonVersion}
 	case hello.Secret == nil:
 		welcome.Refusal = g.judge(key, hello.Card)
 	default:
-		granted, err := g.Replica.Group.Admit(ctx, *hello.Secret, key, item.Author(hello.Card.Name))
+		granted, err := g.Replica.Group.Admit(ctx, *hello.Secret, key, item.Author(hello.Card.Name), welcome.Version)
 		if errors.Is(err, local.ErrBadInvitation) {
 			welcome.Refusal = wire.BadInvitation
 		} else if err != nil {

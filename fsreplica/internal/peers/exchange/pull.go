@@ -50,7 +50,7 @@ func (l *Link) pull(ctx context.Context, notify event.Notify) (pulled Pulled, er
 // paths it had.
 func (l *Link) Fetch(ctx context.Context, paths []item.Path, notify event.Notify) (had map[item.Path]bool, err error) {
 	req := wire.Request{Op: wire.OpFetch}
-	had = map[item.Path]bool{}
+	had, units := map[item.Path]bool{}, item.Scope{}
 	for _, path := range paths {
 		req.Paths, had[path] = append(req.Paths, string(path)), false
 	}
@@ -58,6 +58,9 @@ func (l *Link) Fetch(ctx context.Context, paths []item.Path, notify event.Notify
 		for entry, err := range o.Spool.Entries() {
 			if err != nil {
 				return err
+			}
+			if entry.Has(item.Unit) {
+				units[entry.Path] = true
 			}
 			for at, more := entry.Path, true; more; at, more = at.Dir(), at != item.Root {
 				if _, asked := had[at]; asked {
@@ -67,6 +70,9 @@ func (l *Link) Fetch(ctx context.Context, paths []item.Path, notify event.Notify
 		}
 		return l.replica.Items.MergeFetched(ctx, o)
 	})
+	for _, path := range paths {
+		had[path] = had[path] || units.Covers(path)
+	}
 	return had, err
 }
 

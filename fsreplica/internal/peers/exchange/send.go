@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 
+	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/delta"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/wire"
@@ -16,8 +17,8 @@ func (l *Link) sendContents(ctx context.Context, t *talk, wants []wire.Want) err
 	if m := l.sending.Load(); m != nil {
 		s.sent = m.Add
 	}
-	err := l.replica.Contents.Read(wants, func(want wire.Want, file *disk.Handle, size int64) error {
-		return cmp.Or(s.send(file, size, want), ctx.Err())
+	err := l.replica.Contents.Read(wants, func(want wire.Want, file *local.File) error {
+		return cmp.Or(s.send(file, want), ctx.Err())
 	})
 	if err != nil {
 		return err
@@ -34,8 +35,12 @@ type sender struct {
 
 func (s *sender) missing() error { return s.talk.WriteFrame([]byte{byte(wire.Missing)}) }
 
-func (s *sender) send(file *disk.Handle, size int64, want wire.Want) error {
-	if file == nil || size != want.Size && want.Size != wire.AnySize || want.Offset < 0 || want.Offset > size {
+func (s *sender) send(file *local.File, want wire.Want) error {
+	if file == nil {
+		return s.missing()
+	}
+	size := file.Stat.Size
+	if size != want.Size && want.Size != wire.AnySize || want.Offset < 0 || want.Offset > size {
 		return s.missing()
 	}
 	if needed := 1 + int(min(size, disk.BlockBytes)); cap(s.frame) < needed {
@@ -77,14 +82,14 @@ func (l *Link) sendDelta(ctx context.Context, t *talk, wants []wire.Want) error 
 	if len(wants) != 1 {
 		return errors.New("a delta is of one content")
 	}
-	return l.replica.Contents.Read(wants, func(want wire.Want, file *disk.Handle, size int64) error {
-		if file == nil || size != want.Size {
+	return l.replica.Contents.Read(wants, func(want wire.Want, file *local.File) error {
+		if file == nil || file.Stat.Size != want.Size {
 			return cmp.Or(t.WriteFrame([]byte{byte(wire.Missing)}), t.Flush())
 		}
 		if err := cmp.Or(t.WriteFrame([]byte{byte(wire.End)}), t.Flush()); err != nil {
 			return err
 		}
-		return delta.Send(t.Reader, t.Writer, interruptible{ctx, file}, size)
+		return delta.Send(t.Reader, t.Writer, interruptible{ctx, file}, want.Size)
 	})
 }
 

@@ -42,7 +42,7 @@ func (v Version) Pack(w *pack.Writer) {
 		}
 	}
 	switch described {
-	case File:
+	case File, Unit:
 		w.Raw(v.Hash[:])
 		w.Uint(uint64(v.Size))
 		w.Int(v.MTime - v.Stamp)
@@ -80,14 +80,15 @@ func Unpack(r *pack.Reader) Item {
 
 // UnpackVersion reads what Version.Pack wrote.
 func UnpackVersion(r *pack.Reader) (v Version) {
-	v.Kind = Kind(r.Uint(uint64(Value)))
+	v.Kind = Kind(r.Uint(uint64(Unit)))
 	v.Author = Author(r.String(MaxAuthorBytes))
 	v.Stamp = r.Int()
 	v.Mode = uint16(r.Uint(0o777))
 	r.Require(v.Kind != 0 && v.Author.Valid())
 	described := v.Kind
 	if v.Kind == Deletion {
-		v.Was = Kind(r.Uint(uint64(Link)))
+		v.Was = Kind(r.Uint(uint64(Unit)))
+		r.Require(v.Was != Deletion && v.Was != Value)
 		described = v.Was
 		v.Cert.Deleted = v.Stamp + r.Int()
 		v.Cert.Activated = v.Stamp + r.Int()
@@ -98,7 +99,7 @@ func UnpackVersion(r *pack.Reader) (v Version) {
 		}
 	}
 	switch described {
-	case File:
+	case File, Unit:
 		r.Raw(v.Hash[:])
 		v.Size = int64(r.Uint(MaxFileBytes))
 		v.MTime = v.Stamp + r.Int()

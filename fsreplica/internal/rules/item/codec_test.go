@@ -70,7 +70,7 @@ func TestUnsoundEntriesAreRefused(t *testing.T) {
 		"an empty link":          {"a", holding(pointer(d, Link, ""))},
 		"a zero in a link":       {"a", holding(pointer(d, Link, "a\x00"))},
 		"no kind":                changed(func(v *Version) { v.Kind = 0 }),
-		"an unknown kind":        changed(func(v *Version) { v.Kind = Value + 1 }),
+		"an unknown kind":        changed(func(v *Version) { v.Kind = Unit + 1 }),
 		"setuid":                 changed(func(v *Version) { v.Mode = 0o4755 }),
 		"a slash in the author":  changed(func(v *Version) { v.Author = "../a" }),
 		"a negative size":        changed(func(v *Version) { v.Size = -1 }),

@@ -16,24 +16,25 @@ const (
 )
 
 // Ranked returns one version of each live content, deletions aside. The first keeps the name: a
-// directory if there is one, else the highest stamp.
+// unit or a directory if there is one, else the highest stamp. A directory gives way to a unit.
 func (it Item) Ranked() []Version {
 	if len(it.Versions) == 1 && it.Versions[0].Kind != Deletion {
 		return it.Versions
 	}
 	all := slices.Clone(it.Versions)
 	slices.SortFunc(all, outranks)
-	var ranked []Version
-	for _, v := range all {
+	var dirs, others []Version
+	for i, v := range all {
 		switch {
-		case v.Kind == Deletion || slices.ContainsFunc(ranked, func(r Version) bool { return r.Content == v.Content }):
-		case v.Kind == Directory:
-			ranked = slices.Insert(ranked, 0, v)
+		case v.Kind == Deletion || v.Kind == Directory && it.Has(Unit):
+		case slices.ContainsFunc(all[:i], func(r Version) bool { return r.Content == v.Content }):
+		case v.Kind.IsDir():
+			dirs = append(dirs, v)
 		default:
-			ranked = append(ranked, v)
+			others = append(others, v)
 		}
 	}
-	return ranked
+	return append(dirs, others...)
 }
 
 // Conflicted reports whether the versions need a person. A directory that outlives a deletion does

@@ -27,6 +27,9 @@ func (it Item) Has(k Kind) bool {
 	return slices.ContainsFunc(it.Versions, func(v Version) bool { return v.Kind == k })
 }
 
+// HasDir reports whether a live version is a directory on disk.
+func (it Item) HasDir() bool { return it.Has(Directory) || it.Has(Unit) }
+
 // Find returns the highest-ranking live version with content c.
 func (it Item) Find(c Content) (best Version, found bool) {
 	for _, v := range it.Versions {

@@ -20,7 +20,7 @@ func (it Item) Had(before Content) Replaces {
 		if v.Kind == Deletion {
 			return applied
 		}
-		return v.Content == before
+		return v.Content == before || before.Kind == Unit && v.Kind == Directory
 	}
 }
 
@@ -43,7 +43,7 @@ func (it Item) Update(v Version, replaces Replaces) Item {
 func Lineage(parents []Version, published func(vv.Dot) bool) []Hash {
 	var line []Hash
 	for _, p := range parents {
-		if p.Kind == File && published(p.Dot) && !slices.Contains(line, p.Hash) {
+		if p.Kind.IsHashed() && published(p.Dot) && !slices.Contains(line, p.Hash) {
 			line = append(line, p.Hash)
 		}
 	}

@@ -39,16 +39,23 @@ const (
 	Link
 	Deletion
 	Value // a roster entry
+	Unit  // a directory with all that is in it
 )
 
 func (k Kind) String() string {
-	return [...]string{"nothing", "file", "directory", "symlink", "deletion", "value"}[k]
+	return [...]string{"nothing", "file", "directory", "symlink", "deletion", "value", "unit"}[k]
 }
+
+// IsDir reports whether the kind is a directory on disk.
+func (k Kind) IsDir() bool { return k == Directory || k == Unit }
+
+// IsHashed reports whether a version of this kind only names its content, which is fetched apart.
+func (k Kind) IsHashed() bool { return k == File || k == Unit }
 
 // Content is all that decides whether two versions conflict. The zero Content is nothing.
 type Content struct {
 	Kind Kind
-	Hash Hash // of a file's bytes or of a target; zero for a directory; what a deletion removed
+	Hash Hash // of a file's bytes or of a target, or a unit's identity; zero for a directory; what a deletion removed
 }
 
 // Author is a member's name.

@@ -110,6 +110,9 @@ func (r *Reader) Vector(limit int) vv.Vector {
 // MaxSeq leaves any sequence number room to grow.
 const MaxSeq = 1 << 62
 
+// More reports whether anything is left to read.
+func (r *Reader) More() bool { return len(r.rest) > 0 }
+
 // End reports whether the record was whole and has been read to its end.
 func (r *Reader) End() error {
 	if r.failed || len(r.rest) > 0 {

@@ -5,6 +5,7 @@ package reason
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"syscall"
 )
 
@@ -39,9 +40,15 @@ const (
 	Unproved      Code = "unproved"
 	Joining       Code = "joining"
 	Rebuilt       Code = "rebuilt"
-	// These two take their sentence from the error behind them.
-	Full   Code = "full"
-	Failed Code = "failed"
+	Journal       Code = "journal"
+	Unsettled     Code = "unsettled"
+	Partial       Code = "partial"
+	// These come with a sentence of their own, which names the file, the member or the system's error.
+	Locked        Code = "locked"
+	PartlyIgnored Code = "partly-ignored"
+	OldLog        Code = "old-log"
+	Full          Code = "full"
+	Failed        Code = "failed"
 )
 
 var sentences = map[Code]string{
@@ -49,7 +56,7 @@ var sentences = map[Code]string{
 	Missing:       "no peer that was reached has its content",
 	WrongContent:  "the peer's copy has changed or is damaged; if this stays, run `episync verify` there",
 	Changed:       "it changed here while it was being synced",
-	Open:          "a program has it open for writing; it follows once that closes it",
+	Open:          "a program has it open for writing, or as a database; it follows once that closes it",
 	Held:          "it was removed here, and that deletion is held",
 	DirectoryHeld: "its directory was removed here, and that deletion is held",
 	CopyName:      "the name of its conflict copy is in use",
@@ -70,6 +77,9 @@ var sentences = map[Code]string{
 	Unsound:       "it cannot be read, or is damaged",
 	Unproved:      "no peer that was reached has this version; sync with a full replica first",
 	Joining:       "nothing here is scanned until the first sync",
+	Journal:       "the database is in the middle of a transaction; if its program has ended, open it once to roll that back",
+	Unsettled:     "it waits until a scan here can read it whole",
+	Partial:       "it has changes, and only a part of it is stored here; move it aside, and fetch it whole",
 	Rebuilt:       "it is new, and vouches for no file until the next sync",
 }
 
@@ -81,9 +91,12 @@ func (c Code) Reason() Reason { return Reason{Code: c} }
 // NeedsPeer reports whether another peer may cure the reason.
 func (c Code) NeedsPeer() bool { return c == Missing || c == WrongContent }
 
+// InUse reports whether the reason ends when another program is done, which no event may tell.
+func (c Code) InUse() bool { return c == Open || c == Locked || c == Journal }
+
 // Fleeting reports whether the reason can end here with no news from a peer, and no repair.
 func (c Code) Fleeting() bool {
-	return c == Changed || c == Open || c == Held || c == DirectoryHeld
+	return c.InUse() || c == Changed || c == Held || c == DirectoryHeld || c == OldLog || c == Unsettled
 }
 
 // Reason is a code with its details. The zero Reason is none.
@@ -97,10 +110,23 @@ func (r Reason) None() bool { return r.Code == "" }
 
 func (r Reason) String() string { return cmp.Or(r.Detail, sentences[r.Code]) }
 
+// Because returns the error for a reason that has this code and a sentence of its own.
+func (c Code) Because(format string, args ...any) error {
+	return detailed{Reason{c, fmt.Sprintf(format, args...)}}
+}
+
+type detailed struct{ why Reason }
+
+func (d detailed) Error() string { return d.why.Detail }
+func (d detailed) Unwrap() error { return d.why.Code }
+
 // Of returns the reason for a failure, or none for nil.
 func Of(err error) Reason {
 	if err == nil {
 		return Reason{}
+	}
+	if d, ok := errors.AsType[detailed](err); ok {
+		return d.why
 	}
 	if code, ok := errors.AsType[Code](err); ok {
 		return code.Reason()

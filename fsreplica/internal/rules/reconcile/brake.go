@@ -122,15 +122,18 @@ func atStake(m Missing, gone []Missing) bool {
 func counting(gone []Missing) (files int64) {
 	for _, m := range gone {
 		if m.Counts() {
-			files++
+			files += m.Record.Weight()
 		}
 	}
 	return files
 }
 
 // Remember returns what Earlier is once these deletions have gone through. It has one entry a minute.
-func (b Brake) Remember(deleted []Missing) []Deleted {
-	lately, files := b.lately(), counting(deleted)
+func (b Brake) Remember(deleted []Missing) []Deleted { return b.RememberFiles(counting(deleted)) }
+
+// RememberFiles is Remember for a number of files.
+func (b Brake) RememberFiles(files int64) []Deleted {
+	lately := b.lately()
 	if b.Confirmed || files == 0 {
 		return lately
 	}

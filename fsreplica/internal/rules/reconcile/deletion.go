@@ -10,7 +10,7 @@ func Deletion(row Row) (Update, bool) {
 		removed = record.version()
 	}
 	// The deletion of a file that a peer has edited since is issued too, to be listed as a conflict.
-	needed := live || record.Kind == item.File && view.Lives()
+	needed := live || record.Kind.IsHashed() && record.Content != Remnant.Content && view.Lives()
 	return Update{Version: removed.Deletion(), Replaces: view.Had(record.Content)}, needed
 }
 

@@ -32,7 +32,7 @@ type Side struct {
 func LayoutOf(rows Rows, row Row) (layout Layout) {
 	view := row.View()
 	ranked := view.Ranked()
-	if !view.Has(item.Directory) && Occupied(rows, row.Path) {
+	if !view.HasDir() && Occupied(rows, row.Path) {
 		layout.Implicit = true
 		layout.Main = item.Version{Content: item.Content{Kind: item.Directory}, Mode: plainDirectoryMode}
 		for _, v := range view.Versions {

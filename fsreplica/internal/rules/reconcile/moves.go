@@ -42,7 +42,7 @@ func FileRenames(rows Rows, pending iter.Seq[item.Path]) (renames []Rename) {
 	var sources, targets []fileEnd
 	offered := map[item.Hash]bool{}
 	for path := range pending {
-		if row := rows.Get(path); row.Record.Kind == item.File && row.Ignored == ByNobody && leaves(row) {
+		if row := rows.Get(path); row.Record.Kind.IsHashed() && row.Ignored == ByNobody && leaves(row) {
 			sources = append(sources, fileEnd{path, row.Record.Hash, lastMTime(row)})
 			offered[row.Record.Hash] = true
 		}
@@ -52,7 +52,7 @@ func FileRenames(rows Rows, pending iter.Seq[item.Path]) (renames []Rename) {
 	}
 	for path := range pending {
 		row := rows.Get(path)
-		if ranked := row.View().Ranked(); len(ranked) == 1 && ranked[0].Kind == item.File && offered[ranked[0].Hash] && !row.Record.Exists() {
+		if ranked := row.View().Ranked(); len(ranked) == 1 && ranked[0].Kind.IsHashed() && offered[ranked[0].Hash] && !row.Record.Exists() {
 			targets = append(targets, fileEnd{path, ranked[0].Hash, ranked[0].MTime})
 		}
 	}
@@ -168,15 +168,18 @@ func (p *Planner) PlanMove(r Rename) {
 		return
 	}
 	for _, row := range []Row{source, target} {
+		if p.inUnit(row.Path) {
+			return
+		}
 		// An ignore file moves only with its directory, where it goes on hiding the same files.
-		if by, err := p.policy.Ignores.Match(row.Path, isDir); err != nil || by != ByNobody || row.Ignored != ByNobody || row.Path.Name() == ignore.FileName {
+		if by, err := p.policy.Ignores.Match(row.Path, source.Record.Kind.IsDir()); err != nil || by != ByNobody || row.Ignored != ByNobody || row.Path.Name() == ignore.FileName {
 			return
 		}
 	}
 	if isDir && (!movesWhole(p.rows, r) || p.mayExpose(r)) {
 		return
 	}
-	retimes := !isDir && layout.Main.MTime != lastMTime(source)
+	retimes := source.Record.Kind == item.File && layout.Main.MTime != lastMTime(source)
 	p.add(Step{Path: r.To, Owner: r.To, New: layout.Main, From: r.From, Source: source.Record, Retimes: retimes})
 }
 

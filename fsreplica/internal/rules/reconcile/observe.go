@@ -17,6 +17,8 @@ type Seen struct {
 	Volume              bool // it is the top of an inner volume
 	// Shifted is set if the record may describe another volume than the one that was seen.
 	Shifted bool
+	// Remains is set for a unit that holds nothing of the user's making, and is only waiting to be replaced.
+	Remains bool
 }
 
 // Unchanged reports whether the stat shows no change since the record was made. A racy record needs
@@ -63,6 +65,9 @@ type Observation struct {
 	Beneath State
 }
 
+// Publishes reports whether the observation has an update.
+func (o Observation) Publishes() bool { return o.Meaning == Added || o.Meaning == Edited }
+
 // Circumstances are what Observe needs to know beyond the path.
 type Circumstances struct {
 	Joining bool
@@ -75,21 +80,21 @@ type Circumstances struct {
 func Observe(rows Rows, row Row, seen Seen, c Circumstances) (o Observation) {
 	old, view := row.Record, row.View()
 	now := Record{Content: seen.Content, Stat: seen.Stat, Racy: seen.Racy, Volume: seen.Volume}
-	if sound, rotten := rotOf(old, seen, c.Rotten); rotten {
+	if sound, rotten := RotOf(old, seen, c.Rotten); rotten {
 		now.Damaged, now.Rot, now.Hash = true, seen.Hash, sound
 		seen.Hash = sound
 	}
-	now.Mode = modeOf(row, seen)
+	now.Mode = ModeOf(row, seen)
 
 	switch {
 	case old.Of != "" && now.Content == old.Content:
 		now.Of, now.Mode = old.Of, old.Mode
 	case old.Of != "":
-		o.Dismisses, old = true, Record{}
+		o.Dismisses, old = old.Kind != item.Unit, Record{}
 	case old.Kind == item.Directory && old.Volume != now.Volume:
 		// What a volume hides or takes along was not deleted. The scan clears the mark of all that it finds.
 		o.Beneath = Away
-	case old.Kind == item.Directory && now.Kind != item.Directory:
+	case old.Kind == item.Directory && !now.Kind.IsDir():
 		o.Beneath = Gone
 	}
 	if !row.Record.Exists() && !view.Lives() {
@@ -103,7 +108,7 @@ func Observe(rows Rows, row Row, seen Seen, c Circumstances) (o Observation) {
 	switch {
 	case now.Of != "" || now.Content == old.Content && now.Mode == old.Mode:
 		o.Meaning = Same
-	case outdated && (view.Holds(now.Content) || now.Kind == item.Directory && Occupied(rows, row.Path)):
+	case seen.Remains, outdated && (view.Holds(now.Content) || now.Kind == item.Directory && Occupied(rows, row.Path)):
 		o.Meaning = Adopted
 	case joining && slices.ContainsFunc(view.Versions, deleted):
 		o.Meaning = Retired
@@ -124,10 +129,10 @@ func Observe(rows Rows, row Row, seen Seen, c Circumstances) (o Observation) {
 // edit returns the update for an entry that was made from old.
 func edit(view item.Item, old Record, seen Seen, mode uint16) Update {
 	v := item.Version{Content: seen.Content, Mode: mode, Target: seen.Target, Size: int64(len(seen.Target))}
-	if v.Kind == item.File {
+	if v.Kind.IsHashed() {
 		v.Size, v.MTime = seen.Stat.Size, seen.Stat.MTime
 	}
-	if old.Kind == item.File && !view.Holds(old.Content) {
+	if old.Kind.IsHashed() && !view.Holds(old.Content) {
 		v.Ancestors = []item.Hash{old.Hash} // it was replaced, so some peer had it
 	}
 	return Update{Version: v, Replaces: view.Had(old.Content)}
@@ -138,16 +143,16 @@ func edit(view item.Item, old Record, seen Seen, mode uint16) Update {
 func unrelated(view item.Item, u Update) Update {
 	u.Replaces = func(item.Version) bool { return false }
 	for _, live := range view.Versions {
-		if live.Kind == item.File && live.Names(u.Version.Hash) {
+		if live.Kind.IsHashed() && live.Names(u.Version.Hash) {
 			u.Below = append(u.Below, live)
 		}
 	}
 	return u
 }
 
-// rotOf reports whether a file has rotted, or is known to have under another name, and which hash it
+// RotOf reports whether a file has rotted, or is known to have under another name, and which hash it
 // should have. Only a write, or a copy with a new mtime, makes its bytes an edit.
-func rotOf(old Record, seen Seen, rotten map[item.Hash]Record) (sound item.Hash, isRot bool) {
+func RotOf(old Record, seen Seen, rotten map[item.Hash]Record) (sound item.Hash, isRot bool) {
 	switch {
 	case seen.Kind != item.File || seen.Content == old.Content:
 		return sound, false
@@ -160,20 +165,20 @@ func rotOf(old Record, seen Seen, rotten map[item.Hash]Record) (sound item.Hash,
 	return was.Hash, known && was.Stat.MTime == seen.Stat.MTime
 }
 
-// modeOf returns the mode to replicate. What the disk shows counts only where it keeps modes, and
+// ModeOf returns the mode to replicate. What the disk shows counts only where it keeps modes, and
 // only when it has changed.
-func modeOf(row Row, seen Seen) uint16 {
+func ModeOf(row Row, seen Seen) uint16 {
 	old := row.Record
 	switch known, found := row.View().Find(seen.Content); {
 	case seen.Kind == item.Link:
 		return 0
-	case old.Kind == seen.Kind && (!seen.Modes || old.Stat.Mode == seen.Stat.Mode || old.Volume != seen.Volume):
+	case (old.Kind == seen.Kind || old.Kind.IsDir() && seen.Kind.IsDir()) && (!seen.Modes || old.Stat.Mode == seen.Stat.Mode || old.Volume != seen.Volume):
 		return old.Mode
 	case seen.Modes:
 		return seen.Stat.Mode
 	case found:
 		return known.Mode
-	case seen.Kind == item.Directory:
+	case seen.Kind.IsDir():
 		return plainDirectoryMode
 	}
 	return plainFileMode

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"slices"
 
 	"episync/fsreplica/internal/rules/ignore"
@@ -24,6 +25,8 @@ type Policy struct {
 	Ignores Ignores
 	// Repair has files that are known to be damaged replaced too.
 	Repair bool
+	// Outdated names the members that still sync the logs of databases as files.
+	Outdated []item.Author
 	// Obstacle says why this disk would refuse a step, or returns no reason.
 	Obstacle func(Step) reason.Reason
 }
@@ -46,11 +49,16 @@ type Planner struct {
 	verdicts map[item.Path]*Verdict
 	// dirs has each directory that a step needs, with the reason why it cannot be had, if any.
 	dirs map[item.Path]reason.Reason
+	// covered says of a directory whether it is, or lies in, a unit.
+	covered map[item.Path]bool
 }
 
 // NewPlanner returns a Planner with no steps.
 func NewPlanner(rows Rows, policy Policy) *Planner {
-	return &Planner{rows: rows, policy: policy, verdicts: map[item.Path]*Verdict{}, dirs: map[item.Path]reason.Reason{item.Root: {}}}
+	return &Planner{
+		rows: rows, policy: policy, verdicts: map[item.Path]*Verdict{},
+		dirs: map[item.Path]reason.Reason{item.Root: {}}, covered: map[item.Path]bool{item.Root: false},
+	}
 }
 
 // Plan adds the steps for one pending path.
@@ -61,11 +69,10 @@ func (p *Planner) Plan(path item.Path) {
 	verdict, row := &Verdict{Path: path}, p.rows.Get(path)
 	p.verdicts[path], p.Verdicts = verdict, append(p.Verdicts, verdict)
 	view, record := row.View(), row.Record
-	if row.Ignored != ByNobody || !view.Lives() && !row.NeedsPlan() {
+	if row.Ignored != ByNobody || !view.Lives() && !row.NeedsPlan() || p.inUnit(path) {
 		return
 	}
-	isDir := view.Has(item.Directory) || !view.Lives() && record.Kind == item.Directory
-	ignored, err := p.policy.Ignores.Match(path, isDir)
+	ignored, err := p.policy.Ignores.Match(path, row.IsDir())
 	if err != nil || ignored != ByNobody {
 		verdict.Ignored, verdict.Reason = ignored, reason.Of(err)
 		return
@@ -136,7 +143,7 @@ func (p *Planner) Block(path item.Path, why reason.Reason) {
 }
 
 func (p *Planner) add(s Step) {
-	why := p.policy.Obstacle(s)
+	why := cmp.Or(p.awaitsUpgrade(s), p.policy.Obstacle(s))
 	if s.Old.Absence == Away || s.Old.Withheld() && p.rows.Get(s.Owner).Record.Withheld() {
 		// The entry may come back, and only its record then shows that it is no edit.
 		if s.Action() == Remove {

@@ -79,7 +79,8 @@ func Recover(s Step, a Aftermath) Recovery {
 func Moved(record Record, atOld, atNew Seen) bool {
 	was, now := record.Stat, atNew.Stat
 	same := was.Size == now.Size && was.MTime == now.MTime && (was.Inode == now.Inode || !atNew.StableInodes)
-	return record.Present() && atOld.Kind == 0 && atNew.Kind == record.Kind && same
+	same = same && atNew.Kind == record.Kind || record.Kind == item.Unit && atNew.Kind == item.Directory
+	return record.Present() && atOld.Kind == 0 && same
 }
 
 // maxWait is how long an interrupted step waits for a volume that has been given up.

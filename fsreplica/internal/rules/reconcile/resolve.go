@@ -17,7 +17,7 @@ func Resolution(rows Rows, row Row, choice string) (Update, error) {
 	switch {
 	case err != nil:
 		return Update{}, err
-	case kept.Kind != item.Directory && Occupied(rows, row.Path):
+	case !kept.Kind.IsDir() && !row.View().Has(item.Unit) && Occupied(rows, row.Path):
 		return Update{}, problem.New(problem.Failed, "rename or remove the directory first, or rename the conflict copy to keep both",
 			"%q is a directory that still holds files", row.Path)
 	case kept.Kind == item.Deletion:

@@ -24,7 +24,7 @@ func Revivals(rows Rows, path item.Path, earlier []item.Version, wish Wish) (rev
 	row := rows.Get(path)
 	view := row.View()
 	removed, deleted := lastDeletion(view)
-	isDir := view.Has(item.Directory) || row.Record.Kind == item.Directory || livesBelow(rows, path) || path == item.Root
+	isDir := !view.Has(item.Unit) && (view.Has(item.Directory) || row.Record.Kind == item.Directory || livesBelow(rows, path) || path == item.Root)
 	switch {
 	case isDir && wish.Version != "":
 		return nil, problem.New(problem.Usage, "name one file, as `episync history` lists it; if a directory has taken its name, rename that first",

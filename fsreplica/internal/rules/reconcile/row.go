@@ -17,6 +17,7 @@ import (
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
+	"episync/fsreplica/internal/rules/sqlite"
 )
 
 // Rows is a catalog, as far as the rules read it.
@@ -36,6 +37,7 @@ const (
 	ByNobody Ignorer = iota
 	ByFolder         // an ignore file
 	ByConfig
+	AsLog // it is part of the database beside it
 )
 
 // Row is all that is known of one path.
@@ -68,6 +70,11 @@ type Record struct {
 	Damaged bool // its bytes changed under an unchanged Stat
 	// Rot is the hash that a Damaged file has instead, if it could be read.
 	Rot item.Hash
+
+	// These describe a unit. Its entries have their records in its manifest.
+	Files      int64
+	Repository bool   // it is git's
+	Edition    uint64 // changes with the manifest
 }
 
 // Stat is the part of a file's metadata that shows a change.
@@ -75,6 +82,7 @@ type Stat struct {
 	Size, MTime, CTime int64
 	Inode              uint64
 	Mode               uint16
+	Log                sqlite.Mark // how much of a database's log is part of its content
 }
 
 // Exists reports whether there is a record.
@@ -88,6 +96,17 @@ func (r Record) Present() bool { return r.Exists() && !r.Missing() }
 
 // Withheld reports whether the entry is missing, and its deletion waits for a person.
 func (r Record) Withheld() bool { return r.Absence == Held || r.Absence == Away }
+
+// Weight is the number of files and links that the record stands for.
+func (r Record) Weight() int64 {
+	switch {
+	case r.Of != "" || !r.Exists() || r.Kind == item.Directory:
+		return 0
+	case r.Kind == item.Unit:
+		return max(r.Files, 1)
+	}
+	return 1
+}
 
 // version describes the recorded file, for when the catalog no longer does.
 func (r Record) version() item.Version {
@@ -111,6 +130,9 @@ func (r Row) Owner() item.Path {
 	return r.Path.Sibling(r.Record.Of)
 }
 
+// IsDir reports whether a directory belongs at the row, or failing any version, was there.
+func (r Row) IsDir() bool { return r.View().HasDir() || !r.View().Lives() && r.Record.Kind.IsDir() }
+
 // Occupies reports whether the row keeps the directories above it alive.
 func (r Row) Occupies() bool {
 	view := r.View()
@@ -121,7 +143,7 @@ func (r Row) Occupies() bool {
 // directory's contents has only a copy to show for it.
 func (r Row) Conflicted() bool {
 	view := r.View()
-	return !r.Path.IsRoster() && (view.Conflicted() || len(r.Copies) > 0 && (view.Has(item.File) || view.Has(item.Link)))
+	return !r.Path.IsRoster() && (view.Conflicted() || len(r.Copies) > 0 && (view.Has(item.File) || view.Has(item.Link) || view.Has(item.Unit)))
 }
 
 // Occupied reports whether anything below dir keeps it alive.

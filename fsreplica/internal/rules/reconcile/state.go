@@ -48,7 +48,7 @@ func StateOf(row Row, keeper Keeper) State {
 
 // stored reports whether the row's contents belong on this disk. What is here stays here.
 func (r Row) stored(keeper Keeper) bool {
-	return r.Record.Exists() || len(r.Copies) > 0 || r.Fetched || keeper.Keeps(r.Path, r.View().Has(item.Directory))
+	return r.Record.Exists() || len(r.Copies) > 0 || r.Fetched || keeper.Keeps(r.Path, r.IsDir())
 }
 
 // shown reports whether the record matches the winner, and each other version has a conflict copy.
@@ -93,7 +93,7 @@ func (r Row) Unsent() reason.Reason {
 // has the file.
 func WhyKept(row Row, keeper Keeper) reason.Reason {
 	switch state := StateOf(row, keeper); {
-	case keeper.Keeps(row.Path, false):
+	case keeper.Keeps(row.Path, row.IsDir()):
 		return reason.AlwaysKept.Reason()
 	case row.Record.Of != "" || row.Conflicted():
 		return reason.Conflict.Reason()

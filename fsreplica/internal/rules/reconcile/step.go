@@ -32,6 +32,8 @@ type Step struct {
 	Evicts bool
 	// Repairs is set if a damaged file is to be replaced by the same content.
 	Repairs bool
+	// Inner is set if the step changes an entry of a unit, which has no row of its own.
+	Inner bool
 }
 
 // Action returns what the step does.
@@ -50,9 +52,14 @@ func (s Step) Action() Action {
 // NeedsContent reports whether a file must be staged for the step.
 func (s Step) NeedsContent() bool { return s.New.Kind == item.File && s.Action() == Put }
 
+// OfUnit reports whether the step puts a unit on disk or takes one away. It then stands for many inner steps.
+func (s Step) OfUnit() bool {
+	return s.Action() != Move && (s.New.Kind == item.Unit || s.Old.Present() && s.Old.Kind == item.Unit)
+}
+
 // Displaces reports whether the step takes a file or a link out of the folder.
 func (s Step) Displaces() bool {
-	return s.Old.Present() && s.Old.Kind != item.Directory && s.Action() != SetMode
+	return s.Old.Present() && !s.Old.Kind.IsDir() && s.Action() != SetMode
 }
 
 // Of returns the name of the item that the new entry is a conflict copy of, if it is one.
@@ -73,6 +80,8 @@ func Displaceable(record Record, seen Seen, read func() (item.Hash, error)) erro
 	switch {
 	case record.Unchanged(seen) && !record.Racy:
 		return nil
+	case record.Kind == item.Unit && seen.Kind == item.Directory:
+		return nil // it can only be moved, and whatever has changed in it moves along
 	case seen.Kind != record.Kind || seen.Modes && seen.Stat.Mode != record.Stat.Mode:
 		return reason.Changed
 	}

@@ -71,7 +71,7 @@ func (t *Tracer) Search(rows iter.Seq[Row], fresh bool) {
 		if i, found := t.match(row, fresh); found {
 			t.gone[i].MovedTo, t.used[row.Path] = row.Path, true
 			t.gone[i].Doubtful = !fresh && row.Record.Stat.Inode != t.gone[i].Record.Stat.Inode
-			if t.Untraced--; t.Untraced == 0 {
+			if t.Untraced -= t.gone[i].Record.Weight(); t.Untraced == 0 {
 				return
 			}
 		}
@@ -83,7 +83,8 @@ func (t *Tracer) match(row Row, fresh bool) (int, bool) {
 	if i, known := t.byInode[now.Stat.Inode]; known && t.gone[i].Counts() {
 		was := t.gone[i].Record
 		grown := was.Kind == item.File && now.Kind == item.File && 0 < was.Stat.Size && was.Stat.Size < now.Stat.Size
-		if was.Content == now.Content || grown && t.grewFrom(row, was) {
+		sameUnit := was.Kind == item.Unit && now.Kind == item.Unit && 2*now.Files >= was.Files
+		if was.Content == now.Content || sameUnit || grown && t.grewFrom(row, was) {
 			return i, true
 		}
 	}

@@ -31,6 +31,7 @@ const (
 	addressWord word = "address" // addresses, from the member itself
 	givenWord   word = "given"   // addresses, set by hand
 	removalWord word = "removal"
+	ableWord    word = "able" // what the member's program can do
 )
 
 type admission struct {
@@ -46,8 +47,12 @@ type removal struct {
 	Known []wire.Key `cbor:"1,keyasint,omitempty"`
 }
 
+type ability struct {
+	Wire uint `cbor:"1,keyasint"`
+}
+
 type value interface {
-	admission | addresses | removal
+	admission | addresses | removal | ability
 }
 
 func (w word) path(key wire.Key) item.Path { return item.Path("/" + string(w) + "/" + key.String()) }
@@ -82,6 +87,9 @@ func Admission(key wire.Key, name item.Author, chain wire.Chain) Entry {
 func Advertised(key wire.Key, list []string) Entry {
 	return entry(addressWord.path(key), addresses{list})
 }
+
+// Ability returns the entry that says which version of the protocol a member knows.
+func Ability(key wire.Key, version uint) Entry { return entry(ableWord.path(key), ability{version}) }
 
 // Given returns the entry for an address that was set by hand.
 func Given(key wire.Key, address string) Entry {

@@ -19,6 +19,8 @@ type Member struct {
 	Name      item.Author
 	Chain     wire.Chain
 	Addresses []string // the one given by hand first
+	// Outdated is set until the member has said that it knows units, and keeps the logs of databases to itself.
+	Outdated bool
 }
 
 // Roster is a folder's membership. It never changes.
@@ -59,7 +61,8 @@ func (r *Roster) Next(folder wire.Key, entries Entries) *Roster {
 				continue
 			}
 			if next.chains = append(next.chains, a.Chain); !next.Removed(key, a.Chain) {
-				next.Members = append(next.Members, Member{key, a.Name, a.Chain, addressesOf(entries, key)})
+				able := slices.ContainsFunc(values[ability](entries, ableWord.path(key)), func(a ability) bool { return a.Wire >= wire.UnitsVersion })
+				next.Members = append(next.Members, Member{key, a.Name, a.Chain, addressesOf(entries, key), !able})
 				break
 			}
 		}
@@ -105,6 +108,20 @@ func (r *Roster) Get(key wire.Key) (Member, bool) {
 	}
 	return r.Members[i], true
 }
+
+// Outdated names the members that must upgrade before the folder can have units.
+func (r *Roster) Outdated() (names []item.Author) {
+	for _, m := range r.Members {
+		if m.Outdated {
+			names = append(names, m.Name)
+		}
+	}
+	return names
+}
+
+// AllowsUnits reports whether the folder may start to use units. One with a single member waits, so that
+// any release can be the second.
+func (r *Roster) AllowsUnits() bool { return len(r.Members) > 1 && r.Outdated() == nil }
 
 // Others returns the members other than self.
 func (r *Roster) Others(self wire.Key) []Member {

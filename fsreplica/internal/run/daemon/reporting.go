@@ -51,7 +51,7 @@ func reportNews(r *local.Replica) {
 	for _, conflict := range conflicts {
 		news := event.Event{Kind: event.Conflicted, Path: string(conflict.Path)}
 		if repository := conflict.Repository(); repository != "" {
-			news.Hint = fmt.Sprintf("it is inside the git repository %q; see `episync conflicts` before you use that", repository)
+			news.Hint = fmt.Sprintf("it concerns the git repository %q; see `episync conflicts` before you use that", repository)
 		}
 		notify(news)
 	}

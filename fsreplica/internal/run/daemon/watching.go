@@ -147,7 +147,7 @@ func (w *watching) retry(ctx context.Context) error {
 	}
 	revision := r.Revision()
 	err := r.Scanner.Retry(ctx, r.Edges.Notify)
-	if err == nil && r.Survey.AnyPending(func(why reason.Code) bool { return why == reason.Open }) {
+	if err == nil && r.Survey.AnyPending(reason.Code.InUse) {
 		err = w.install(ctx)
 	}
 	// If the catalog has moved, the time went on something else than failing again.

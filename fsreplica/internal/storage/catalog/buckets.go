@@ -16,13 +16,14 @@ const (
 	rowBucket
 	pendingBucket
 	historyBucket
+	unitBucket
 	logBucket
 	expiryBucket
 	markBucket
 	hashBucket
 )
 
-var bucketNames = [...]string{"state", "rows", "pending", "history", "log", "expiry", "marks", "hashes"}
+var bucketNames = [...]string{"state", "rows", "pending", "history", "units", "log", "expiry", "marks", "hashes"}
 
 // buckets is a bbolt transaction, with its errors turned into damage.
 type buckets struct {

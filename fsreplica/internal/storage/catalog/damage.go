@@ -125,6 +125,9 @@ func (c *Catalog) Audit() error {
 		}
 		for range tx.Pending(item.Root, false) {
 		}
+		for key, sealed := range tx.scan(unitBucket, nil, nil) {
+			tx.unseal(key, sealed)
+		}
 		for _, volume := range append(tx.Awaited(), item.Root) {
 			tx.Intents(volume)
 		}

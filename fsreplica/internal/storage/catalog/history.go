@@ -16,9 +16,12 @@ const (
 	Removed
 	Rotten
 	Base // a copy that episync made for its own use: to merge from, or to install
+	Part // a file of a unit, which is listed and restored only with that
 )
 
-func (c Cause) String() string { return [...]string{"replaced", "deleted", "damaged", "base"}[c] }
+func (c Cause) String() string {
+	return [...]string{"replaced", "deleted", "damaged", "base", "part"}[c]
+}
 
 // Past is an entry of history.
 type Past struct {
@@ -26,6 +29,7 @@ type Past struct {
 	item.Content
 	Time   int64
 	Size   int64
+	Total  int64 // of the files of a unit, whose entry holds its manifest
 	MTime  int64
 	Mode   uint16
 	Target string // of a link
@@ -35,6 +39,9 @@ type Past struct {
 	// Ancestors are those of the version that a base was copied from.
 	Ancestors []item.Hash
 }
+
+// HasFile reports whether the entry's content is in a file. That of a link is its Target.
+func (p Past) HasFile() bool { return p.Kind.IsHashed() }
 
 // key puts the entries of one content together, the newest first, and of those a base.
 func (p Past) key() []byte {
@@ -53,6 +60,7 @@ func encodePast(p Past) []byte {
 	w.Uint(uint64(p.Mode))
 	w.String(p.Target)
 	w.Uint(uint64(p.Cause))
+	w.Int(p.Total)
 	w.String(p.Name)
 	w.String(string(p.By))
 	w.Len(len(p.Ancestors))
@@ -65,12 +73,13 @@ func encodePast(p Past) []byte {
 func decodePast(value []byte) (p Past, err error) {
 	r := pack.NewReader(value)
 	p.Path = Path(r.String(len(value)))
-	p.Kind = item.Kind(r.Uint(uint64(item.Link)))
+	p.Kind = item.Kind(r.Uint(uint64(item.Unit)))
 	r.Raw(p.Hash[:])
 	p.Time, p.Size, p.MTime = r.Int(), r.Int(), r.Int()
 	p.Mode = uint16(r.Uint(0o777))
 	p.Target = r.String(item.MaxTargetBytes)
-	p.Cause = Cause(r.Uint(uint64(Base)))
+	p.Cause = Cause(r.Uint(uint64(Part)))
+	p.Total = r.Int()
 	p.Name = r.String(item.MaxNameBytes)
 	p.By = item.Author(r.String(item.MaxAuthorBytes))
 	for range r.Len(item.MaxAncestors) {

@@ -45,6 +45,8 @@ type Meta struct {
 	ConflictSum uint64 `cbor:"14,keyasint,omitempty"`
 	// Unindexed is set while history may hold more than the catalog lists, or the other way round.
 	Unindexed bool `cbor:"15,keyasint,omitempty"`
+	// HasUnits is set for good by the first unit, which only members of wire.UnitsVersion can read.
+	HasUnits bool `cbor:"16,keyasint,omitempty"`
 }
 
 // Counts are kept up to date with every row.
@@ -103,12 +105,16 @@ func (m *Meta) count(r reconcile.Row, sign int64) {
 		c.Files += sign
 		c.Bytes += sign * ranked[0].Size
 	}
-	file := r.Record.Exists() && r.Record.Kind != item.Directory && r.Record.Of == ""
 	stored := r.Ignored == reconcile.ByNobody && !r.Record.Damaged && (r.Record.Present() || len(r.Copies) > 0)
 	_, tombstone := r.Item.Certificate()
-	add(&c.Recorded, file && r.Ignored == reconcile.ByNobody)
-	add(&c.Held, file && (r.Record.Absence == reconcile.Away || r.Record.Absence == reconcile.Held && view.Lives()))
-	add(&c.Lacking, view.Has(item.File) && r.Ignored != reconcile.ByFolder && !stored)
+	if r.Ignored == reconcile.ByNobody {
+		c.Recorded += sign * r.Record.Weight()
+	}
+	if r.Record.Absence == reconcile.Away || r.Record.Absence == reconcile.Held && view.Lives() {
+		c.Held += sign * r.Record.Weight()
+	}
+	wanted := r.Ignored == reconcile.ByNobody || r.Ignored == reconcile.ByConfig
+	add(&c.Lacking, (view.Has(item.File) || view.Has(item.Unit)) && wanted && !stored)
 	add(&c.Conflicts, r.Conflicted())
 	add(&c.Active, tombstone && !r.Dormant)
 	add(&c.Dormant, tombstone && r.Dormant)

@@ -3,6 +3,7 @@ package catalog
 import (
 	"bytes"
 	"iter"
+	"slices"
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
@@ -85,6 +86,11 @@ func (tx *Tx) wake(old, row reconcile.Row) {
 	}
 	if (!old.View().SameVersions(row.View()) || old.Record.Missing() != row.Record.Missing()) && row.NeedsPlan() {
 		tx.Pend(row.Path, reason.Reason{})
+	}
+	if old.IsUnit() && !row.IsUnit() {
+		for _, beneath := range slices.Collect(tx.Under(row.Path)) {
+			tx.Recheck(beneath.Path)
+		}
 	}
 	if old.Occupies() == row.Occupies() && old.Record.Exists() == row.Record.Exists() {
 		return

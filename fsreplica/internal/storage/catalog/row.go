@@ -2,12 +2,14 @@ package catalog
 
 import (
 	"cmp"
+	"math"
 	"strings"
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/pack"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/sqlite"
 )
 
 // Path is the key of a row.
@@ -58,6 +60,8 @@ const (
 	hasRot
 	// isBraked tells Held from Away. Format 1 did not, so its holds are read as the more careful of the two.
 	isBraked
+	hasLog
+	isRepository
 )
 
 var absenceBits = [...]uint64{
@@ -71,10 +75,10 @@ type rowFlag struct {
 	value *bool
 }
 
-func flagsOf(r *reconcile.Row) [6]rowFlag {
+func flagsOf(r *reconcile.Row) [7]rowFlag {
 	return [...]rowFlag{
 		{isRacy, &r.Record.Racy}, {isVolume, &r.Record.Volume}, {isDamaged, &r.Record.Damaged},
-		{isSpecial, &r.Special}, {isFetched, &r.Fetched}, {isDormant, &r.Dormant},
+		{isSpecial, &r.Special}, {isFetched, &r.Fetched}, {isDormant, &r.Dormant}, {isRepository, &r.Record.Repository},
 	}
 }
 
@@ -111,6 +115,10 @@ func encodeRow(r reconcile.Row) []byte {
 	if r.Record.Rot != (item.Hash{}) {
 		bits |= hasRot
 	}
+	log := r.Record.Stat.Log
+	if log.Frames > 0 {
+		bits |= hasLog
+	}
 	w := make(pack.Writer, 0, 160)
 	w.Uint(bits)
 	if bits&hasRot != 0 {
@@ -122,6 +130,10 @@ func encodeRow(r reconcile.Row) []byte {
 	}
 	if bits&hasRecord != 0 {
 		packRecord(&w, r.Record, likeliest(r))
+	}
+	if bits&hasLog != 0 {
+		w.Uint(log.Salt)
+		w.Uint(uint64(log.Frames))
 	}
 	if bits&hasRemarks != 0 {
 		w.Uint(uint64(r.Ignored))
@@ -137,7 +149,7 @@ func encodeRow(r reconcile.Row) []byte {
 
 func decodeRow(path Path, value []byte) (reconcile.Row, error) {
 	in, r := pack.NewReader(value), reconcile.Row{Path: path}
-	bits := in.Uint(2*isBraked - 1)
+	bits := in.Uint(2*isRepository - 1)
 	var rot item.Hash
 	if bits&hasRot != 0 {
 		in.Raw(rot[:])
@@ -150,8 +162,12 @@ func decodeRow(path Path, value []byte) (reconcile.Row, error) {
 		r.Record = unpackRecord(in, likeliest(r))
 		r.Record.Rot = rot
 	}
+	if bits&hasLog != 0 {
+		r.Record.Stat.Log = sqlite.Mark{Salt: in.Uint(math.MaxUint64), Frames: uint32(in.Uint(math.MaxUint32))}
+		in.Require(r.Record.Exists() && r.Record.Stat.Log.Frames > 0)
+	}
 	if bits&hasRemarks != 0 {
-		r.Ignored = reconcile.Ignorer(in.Uint(uint64(reconcile.ByConfig)))
+		r.Ignored = reconcile.Ignorer(in.Uint(uint64(reconcile.AsLog)))
 		r.Trouble = decodeReason(in.String(len(value)))
 		r.Record.Of = in.String(item.MaxNameBytes)
 		for range in.Len(len(value)) {
@@ -190,20 +206,27 @@ func packRecord(w *pack.Writer, r reconcile.Record, likely item.Version) {
 	w.Int(r.Stat.MTime - likely.MTime)
 	w.Int(r.Stat.CTime - r.Stat.MTime)
 	w.Uint(r.Stat.Inode)
+	if r.Kind == item.Unit {
+		w.Int(r.Files)
+		w.Uint(r.Edition)
+	}
 }
 
 func unpackRecord(in *pack.Reader, likely item.Version) (r reconcile.Record) {
-	if r.Kind = item.Kind(in.Uint(uint64(item.Link))); r.Kind == 0 {
+	if r.Kind = item.Kind(in.Uint(uint64(item.Unit))); r.Kind == 0 {
 		r.Content = likely.Content
 	} else {
 		in.Raw(r.Hash[:])
 	}
-	in.Require(item.File <= r.Kind && r.Kind <= item.Link)
+	in.Require(item.File <= r.Kind && r.Kind <= item.Link || r.Kind == item.Unit)
 	r.Mode = uint16(in.Uint(0o777)) ^ likely.Mode
 	r.Stat.Mode = uint16(in.Uint(0o777)) ^ r.Mode
 	r.Stat.Size = in.Int() + likely.Size
 	r.Stat.MTime = in.Int() + likely.MTime
 	r.Stat.CTime = in.Int() + r.Stat.MTime
-	r.Stat.Inode = in.Uint(1<<64 - 1)
+	r.Stat.Inode = in.Uint(math.MaxUint64)
+	if r.Kind == item.Unit {
+		r.Files, r.Edition = in.Int(), in.Uint(math.MaxUint64)
+	}
 	return r
 }

@@ -90,6 +90,10 @@ func (tx *Tx) Edit(path Path, change func(*reconcile.Row)) {
 	meta.count(old, -1)
 	meta.count(row, 1)
 	meta.Heard = meta.Heard.Join(row.View().IVV)
+	meta.HasUnits = meta.HasUnits || slices.ContainsFunc(row.View().Versions, func(v item.Version) bool { return v.Kind == item.Unit || v.Was == item.Unit })
+	if old.Record.Kind == item.Unit && row.Record.Edition == 0 {
+		tx.delete(unitBucket, key)
+	}
 	if path.IsRoster() {
 		meta.Roster++
 	}

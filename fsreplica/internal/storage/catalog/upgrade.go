@@ -15,13 +15,15 @@ func (c *Catalog) Outdated() bool { return c.outdated }
 // leaves format 1 whole. Rows and intents are read in either format, and stay as they are.
 func (c *Catalog) Upgrade() error {
 	err := c.Update(func(tx *Tx) error {
+		_, err := tx.bolt.CreateBucket([]byte(bucketNames[unitBucket]))
+		check(err)
 		for _, r := range tx.drain(pendingBucket) {
 			tx.Pend(pathOf(r.key), reason.FromSentence(strings.TrimPrefix(string(r.value), ".")))
 		}
 		var history []keyValue
 		for _, r := range tx.drain(historyBucket) {
-			// Three empty fields stand for those that format 2 added.
-			past, err := decodePast(append(tx.unseal(r.key, r.value), 0, 0, 0))
+			// Four empty fields stand for those that format 2 added.
+			past, err := decodePast(append(tx.unseal(r.key, r.value), 0, 0, 0, 0))
 			check(err)
 			past.Name = past.Hash.String()
 			history = append(history, keyValue{past.key(), encodePast(past)})

@@ -3,6 +3,8 @@ package disk
 import (
 	"os"
 
+	"episync/fsreplica/internal/rules/sqlite"
+
 	"golang.org/x/sys/windows"
 )
 
@@ -17,3 +19,15 @@ func (d *Dir) exclude(name string) (file *Handle, inUse bool) {
 
 // contested is false: a writer is refused meanwhile, not kept waiting.
 func (h *Handle) contested() bool { return false }
+
+// A file that SQLite has open cannot be renamed, so these need not know.
+
+func (h *Handle) alone() bool  { return true }
+func (h *Handle) locked() bool { return false }
+
+// Seize keeps SQLite from a database in d that is open here for writing, until the handle is closed. It
+// reports false if SQLite is using it.
+func (d *Dir) Seize(h *Handle) bool {
+	const flags = windows.LOCKFILE_EXCLUSIVE_LOCK | windows.LOCKFILE_FAIL_IMMEDIATELY
+	return windows.LockFileEx(h.handle(), flags, 0, sqlite.LockBytes, 0, &windows.Overlapped{Offset: sqlite.LockStart}) == nil
+}

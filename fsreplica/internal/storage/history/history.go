@@ -13,6 +13,7 @@ import (
 	"strconv"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 )
@@ -123,6 +124,43 @@ func (h *History) Shelve(tx *catalog.Tx, p catalog.Past, text []byte, durable bo
 	return err
 }
 
+// KeepManifest durably stores the manifest of the unit that p describes.
+func (h *History) KeepManifest(tx *catalog.Tx, p catalog.Past, manifest []byte) error {
+	p.Name, p.Size = NewName(p.Hash), int64(len(manifest))
+	err := h.write(p.Name, true, func(draft *disk.Handle) error {
+		_, err := draft.WriteAt(manifest, 0)
+		return err
+	})
+	if err == nil {
+		h.Describe([]catalog.Past{p})
+		tx.Remember(p)
+	}
+	return err
+}
+
+// Manifest returns the last manifest that was kept of a unit with this identity, or nil.
+func (h *History) Manifest(tx *catalog.Tx, identity item.Hash) []byte {
+	for p := range tx.HistoryOf(identity) {
+		if file, stat, err := h.Open(p.Name); err == nil {
+			manifest := make([]byte, min(stat.Size, unit.MaxManifestBytes+1))
+			n, _ := file.ReadAt(manifest, 0)
+			if file.Close(); p.Kind == item.Unit && int64(n) == p.Size {
+				return manifest
+			}
+		}
+	}
+	return nil
+}
+
+// Drop removes entries for good.
+func (h *History) Drop(tx *catalog.Tx, entries []catalog.Past) {
+	for _, p := range entries {
+		if !p.HasFile() || h.Dir.Remove(p.Name) == nil {
+			tx.Forget(p)
+		}
+	}
+}
+
 // ShelveFile is Shelve for a file on history's own volume, which it moves. The caller flushes.
 func (h *History) ShelveFile(tx *catalog.Tx, p catalog.Past, from *disk.Dir, name string) error {
 	p.Name, p.Cause = NewName(p.Hash)+baseSuffix, catalog.Base
@@ -175,7 +213,7 @@ func Displaced(tx *catalog.Tx, scope item.Scope) (entries []catalog.Past) {
 	}
 	listed := map[key]bool{}
 	for p := range tx.History() {
-		if p.Cause != catalog.Base && scope.Covers(p.Path) && !listed[key{p.Path, p.Content}] {
+		if p.Cause < catalog.Base && scope.Covers(p.Path) && !listed[key{p.Path, p.Content}] {
 			listed[key{p.Path, p.Content}] = true
 			entries = append(entries, p)
 		}

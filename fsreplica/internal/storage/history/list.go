@@ -22,20 +22,20 @@ const (
 	// ListPath is the file that Describe writes, from the folder's root.
 	ListPath = Path + "/" + listName
 	// The list is text, one entry to a line, so that a person can find a file with no program at all.
-	lineFormat = "%s %q %d %q %d %d %x %d %d %o %q\n"
+	lineFormat = "%s %q %d %q %d %d %x %d %d %o %q %d\n"
 )
 
 func appendLine(list []byte, p catalog.Past) []byte {
-	return fmt.Appendf(list, lineFormat, p.Name, p.Path, p.Time, p.By, p.Cause, p.Kind, p.Hash[:], p.Size, p.MTime, p.Mode, p.Target)
+	return fmt.Appendf(list, lineFormat, p.Name, p.Path, p.Time, p.By, p.Cause, p.Kind, p.Hash[:], p.Size, p.MTime, p.Mode, p.Target, p.Total)
 }
 
 func parseLine(line string) (p catalog.Past, ok bool) {
 	var hash []byte
-	_, err := fmt.Sscanf(line, lineFormat, &p.Name, &p.Path, &p.Time, &p.By, &p.Cause, &p.Kind, &hash, &p.Size, &p.MTime, &p.Mode, &p.Target)
+	_, err := fmt.Sscanf(line, lineFormat, &p.Name, &p.Path, &p.Time, &p.By, &p.Cause, &p.Kind, &hash, &p.Size, &p.MTime, &p.Mode, &p.Target, &p.Total)
 	copy(p.Hash[:], hash)
 	fits := len(p.Name) <= item.MaxNameBytes && len(p.By) <= item.MaxAuthorBytes && len(p.Target) <= item.MaxTargetBytes && p.Mode <= 0o777
 	named := p.Path == item.Root || p.Path.Check() == nil
-	return p, err == nil && len(hash) == len(p.Hash) && fits && named && p.Cause <= catalog.Base && (p.Kind == item.File || p.Kind == item.Link)
+	return p, err == nil && len(hash) == len(p.Hash) && fits && named && p.Cause <= catalog.Part && (p.HasFile() || p.Kind == item.Link)
 }
 
 // Describe adds entries to the list, which the caller flushes. A full disk must not stop deletions, so
@@ -102,10 +102,10 @@ func (h *History) Reindex(c *catalog.Catalog) error {
 		}
 		var entries []catalog.Past
 		for _, p := range slices.AppendSeq(listed, tx.History()) {
-			if _, here := slices.BinarySearch(names, p.Name); !here && p.Kind == item.File {
+			if _, here := slices.BinarySearch(names, p.Name); !here && p.HasFile() {
 				p.Name = equalOf(names, p.Hash)
 			}
-			if p.Name != "" || p.Kind != item.File {
+			if p.Name != "" || !p.HasFile() {
 				entries = append(entries, p)
 			}
 		}

@@ -22,11 +22,12 @@ type Limits struct {
 }
 
 // Prune holds history to its limits. It reads nothing unless one of them may have been passed. A
-// joining replica does not know yet what it needs, so it prunes nothing.
+// joining replica does not know yet what it needs, so it prunes nothing; nor does one that must
+// still put a unit back together.
 func (h *History) Prune(ctx context.Context, c *catalog.Catalog, limits Limits) error {
 	return c.Update(func(tx *catalog.Tx) error {
 		pruning := &tx.Meta().Pruning
-		if tx.Meta().Joining || !limits.due(*pruning) {
+		if tx.Meta().Joining || !limits.due(*pruning) || len(tx.Torn()) > 0 {
 			return nil
 		}
 		h.refile(ctx, tx, item.Scope{item.Root: true}, limits.Now)
@@ -38,7 +39,7 @@ func (h *History) Prune(ctx context.Context, c *catalog.Catalog, limits Limits) 
 		for i, p := range entries {
 			if !expired[i] {
 				kept = append(kept, p)
-				needed[p.Name] = needed[p.Name] || p.Kind == item.File
+				needed[p.Name] = needed[p.Name] || p.HasFile()
 			}
 		}
 		if len(kept) > 0 {
@@ -53,7 +54,7 @@ func (h *History) Prune(ctx context.Context, c *catalog.Catalog, limits Limits) 
 				continue
 			}
 			tx.Forget(p)
-			if p.Kind == item.File && !needed[p.Name] {
+			if p.HasFile() && !needed[p.Name] {
 				if err := h.Dir.Remove(p.Name); err != nil && !errors.Is(err, fs.ErrNotExist) {
 					return err
 				}
@@ -97,7 +98,7 @@ func (l Limits) pins(tx *catalog.Tx, entries []catalog.Past) map[item.Hash]bool 
 // not safely on disk. At a path that history has an entry for, it needs all its live versions.
 func needs(row reconcile.Row, mergeable, ownPath bool) (hashes []item.Hash) {
 	for _, v := range slices.Concat(row.Item.Versions, row.Aux.Versions) {
-		if v.Kind != item.File {
+		if !v.Kind.IsHashed() {
 			continue
 		}
 		onDisk := row.Record.Present() && !row.Record.Damaged && row.Record.Content == v.Content
@@ -125,7 +126,7 @@ func (l Limits) choose(entries []catalog.Past, pinned map[item.Hash]bool) (expir
 	for i, p := range slices.Backward(entries) {
 		base := p.Cause == catalog.Base
 		switch {
-		case pinned[p.Hash] && p.Kind == item.File && !used[pin{p.Hash, base}]:
+		case pinned[p.Hash] && p.HasFile() && !used[pin{p.Hash, base}]:
 			used[pin{p.Hash, base}] = true
 		case l.Now.Sub(time.Unix(0, p.Time)) > l.MaxAge, base && !l.Mergeable(p.Path):
 			expired[i] = true

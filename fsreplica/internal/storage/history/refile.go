@@ -45,6 +45,9 @@ func (h *History) refile(ctx context.Context, tx *catalog.Tx, scope item.Scope, 
 		if hash, err := h.Hash(ctx, p.Name); err == nil && hash != p.Hash {
 			tx.Forget(p)
 			p.Hash, p.Time, p.Size, p.MTime = hash, now.UnixNano(), stat.Size, stat.MTime
+			if p.Cause == catalog.Part {
+				p.Cause = catalog.Replaced // no manifest lists what was written
+			}
 			tx.Remember(p)
 			changed = true
 		}

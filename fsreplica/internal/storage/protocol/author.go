@@ -42,7 +42,7 @@ func (a Author) Draft(v item.Version) item.Version {
 	now := a.Now()
 	v.Author, v.Stamp = a.Name, now.UnixNano()
 	switch v.Kind {
-	case item.File:
+	case item.File, item.Unit:
 		v.Stamp = min(v.MTime, v.Stamp)
 	case item.Deletion:
 		v.Cert = a.Policy.Issue(now, a.Members, a.Rand)
@@ -67,7 +67,7 @@ func (a Author) Make(tx *catalog.Tx, row *reconcile.Row, u reconcile.Update) {
 func (a Author) Issue(tx *catalog.Tx, row *reconcile.Row, v item.Version, replaces item.Replaces) {
 	view := row.View()
 	v.Dot = a.next(tx)
-	if v.Kind == item.File {
+	if v.Kind.IsHashed() {
 		parents := slices.DeleteFunc(slices.Clone(view.Versions), func(old item.Version) bool { return !replaces(old) })
 		// The side that a resolution keeps is its newest ancestor, so that a merge can tell choices apart.
 		if i := slices.IndexFunc(parents, func(old item.Version) bool { return old.Content == v.Content }); i > 0 {

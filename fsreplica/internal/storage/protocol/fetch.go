@@ -11,7 +11,7 @@ import (
 )
 
 // OfferPaths answers a fetch: it spools the views at and under paths, and the directories above
-// them. The caller has called Witness.
+// them. A path inside a unit stands for the unit. The caller has called Witness.
 func OfferPaths(c *catalog.Catalog, fetcher wire.State, paths []item.Path, spool *Spool) (offer wire.Offer, err error) {
 	err = c.View(func(tx *catalog.Tx) error { offer.State = State(tx); return nil })
 	if err != nil || RolledBack(fetcher, offer.State) {
@@ -24,6 +24,7 @@ func OfferPaths(c *catalog.Catalog, fetcher wire.State, paths []item.Path, spool
 	err = c.View(func(tx *catalog.Tx) error {
 		offer = wire.Offer{State: State(tx), Verdict: wire.Tail}
 		for _, path := range paths {
+			path = reconcile.Whole(tx, path)
 			var rows []reconcile.Row
 			for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
 				if row := tx.Get(dir); row.View().Has(item.Directory) {
