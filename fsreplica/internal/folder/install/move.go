@@ -137,6 +137,11 @@ func (r *run) move(dir *disk.Dir, t *task) (e effect, err error) {
 			return e, reason.Changed
 		}
 	}
+	if t.Source.Kind == item.Directory {
+		if err := r.tree.Catalog.View(func(tx *catalog.Tx) error { return r.tree.AsRecorded(tx, r.tree.Rulebook(tx), t.From) }); err != nil {
+			return e, err
+		}
+	}
 	carried, err := r.in.recordsFrom(t.From)
 	if err = cmp.Or(err, r.ctx.Err()); err != nil || len(carried) == 0 {
 		return e, err

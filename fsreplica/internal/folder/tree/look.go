@@ -3,8 +3,10 @@ package tree
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/rules/sqlite"
 	"episync/fsreplica/internal/storage/disk"
@@ -108,4 +110,41 @@ func Read(ctx context.Context, dir *disk.Dir, name string, stat disk.Stat) (Sigh
 		err = cmp.Or(file.Disturbed(), err)
 	}
 	return sight, err
+}
+
+// AsRecorded fails unless all that is below dir is as the last scan left it, or is ignored. It reads no content.
+func (t *Tree) AsRecorded(rows reconcile.Rows, rules *Rulebook, dir item.Path) error {
+	handle, err := t.Root.Walk(string(dir))
+	if err != nil {
+		return err
+	}
+	defer handle.Close()
+	names, err := handle.Names()
+	if err != nil {
+		return err
+	}
+	for row := range rows.ChildrenFrom(dir, "") {
+		if _, listed := slices.BinarySearch(names, row.Path.Name()); !listed && row.Record.Exists() && row.Ignored == reconcile.ByNobody {
+			return reason.Changed
+		}
+	}
+	for _, name := range names {
+		stat, err := handle.Stat(name)
+		row, isDir := rows.Get(dir.Join(name)), stat.Kind == disk.Directory
+		row.Record.Racy = false
+		switch {
+		case err != nil:
+		case row.Special || !row.Trouble.None() || row.Record.Kind == item.Unit && isDir:
+		case !t.Vouches(row.Record, handle, name, stat):
+			if by, _ := rules.Match(row.Path, isDir); by == reconcile.ByNobody && !item.Reserved(name) {
+				err = reason.Changed
+			}
+		case isDir && row.Ignored == reconcile.ByNobody:
+			err = t.AsRecorded(rows, rules, row.Path)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

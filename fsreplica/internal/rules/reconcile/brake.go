@@ -30,7 +30,12 @@ type Missing struct {
 
 // MissingAt describes a row whose entry has been missed.
 func MissingAt(rows Rows, row Row) Missing {
-	return Missing{Path: row.Path, Record: row.Record, Lives: rows.Get(row.Owner()).View().Lives()}
+	owner := rows.Get(row.Owner())
+	m := Missing{Path: row.Path, Record: row.Record, Lives: owner.View().Lives()}
+	if owner.Record.Present() && owner.Record.Content == row.Record.Content {
+		m.MovedTo = owner.Path // a conflict copy has been given the name
+	}
+	return m
 }
 
 // Counts reports whether the entry counts against the brake: it is a live file that has not moved.

@@ -81,6 +81,12 @@ func (p *Planner) Plan(path item.Path) {
 	if record.Missing() && (view.Holds(record.Content) || layout.Implicit && record.Kind == item.Directory) {
 		return // the scanner has the next word, and wakes the path again
 	}
+	for _, name := range row.Copies {
+		if copied := p.rows.Get(path.Sibling(name)).Record; copied.Absence == Gone && view.Holds(copied.Content) {
+			verdict.Reason = reason.Changed.Reason() // the scanner has yet to make the user's choice an update
+			return
+		}
+	}
 	stored := row.stored(p.policy.Keeper)
 	p.planCopies(row, layout, stored)
 	main := Step{Path: path, Owner: path, Old: record, By: authorOf(view), Repairs: p.policy.Repair && record.Damaged}
