@@ -13,6 +13,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/vv"
@@ -126,6 +127,7 @@ type Witness interface {
 	Peer() wire.Key
 	Refresh(ctx context.Context) (wire.Ack, error)
 	Prove(ctx context.Context, challenge []byte, wants []wire.Want) ([][]byte, error)
+	Manifest(ctx context.Context, path item.Path, identity item.Hash, basis []byte) ([]byte, error)
 }
 
 // Evicted is what an eviction did.
@@ -214,18 +216,26 @@ func (c *Contents) evict(ctx context.Context, files []tree.Holder, witnesses []W
 		return err
 	}
 	var proved []tree.Holder
-	unproved := slices.Clone(files)
+	unproved, manifests := slices.Clone(files), map[item.Path]unit.Manifest{}
 	for _, witness := range witnesses {
 		if len(unproved) > 0 {
 			has := c.ask(ctx, witness, unproved, needed)
-			proved = append(proved, slices.DeleteFunc(slices.Clone(unproved), func(f tree.Holder) bool { return !has[f.Path] })...)
+			for _, f := range unproved {
+				if !has[f.Path] {
+					continue
+				}
+				if proved = append(proved, f); f.Record.Kind == item.Unit {
+					shared, _ := witness.Manifest(ctx, f.Path, f.Record.Hash, nil) // without it, history keeps every file
+					manifests[f.Path], _ = unit.Parse(f.Path, shared)
+				}
+			}
 			unproved = slices.DeleteFunc(unproved, func(f tree.Holder) bool { return has[f.Path] })
 		}
 	}
 	for _, f := range unproved {
 		evicted.Kept = append(evicted.Kept, reconcile.Left{Path: f.Path, Reason: reason.Unproved.Reason()})
 	}
-	kept, err := c.r.Installer.inner.Evict(ctx, install.Request{Notify: notify}, proved)
+	kept, err := c.r.Installer.inner.Evict(ctx, install.Request{Notify: notify}, proved, manifests)
 	if err != nil {
 		return err
 	}

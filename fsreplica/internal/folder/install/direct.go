@@ -11,6 +11,7 @@ import (
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
+	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/fsreplica/internal/storage/history"
@@ -89,12 +90,13 @@ func (r *run) shelve(b *batch, files []string) error {
 }
 
 // Evict removes files for good, if they are still as recorded. It returns why each that stays does.
-func (in *Installer) Evict(ctx context.Context, req Request, files []tree.Holder) (kept map[item.Path]reason.Reason, err error) {
+// Equal units can differ in their files, so history keeps those that a peer's manifest in proved does not list.
+func (in *Installer) Evict(ctx context.Context, req Request, files []tree.Holder, proved map[item.Path]unit.Manifest) (kept map[item.Path]reason.Reason, err error) {
 	r := in.newRun(ctx, req)
 	kept = map[item.Path]reason.Reason{}
 	for _, f := range files {
 		if f.Record.Kind == item.Unit {
-			done, why, err := r.installUnit(reconcile.Step{Path: f.Path, Owner: f.Path, Old: f.Record, Evicts: true})
+			done, why, err := r.installUnit(&unitJob{Step: reconcile.Step{Path: f.Path, Owner: f.Path, Old: f.Record, Evicts: true}, proved: proved[f.Path]})
 			if err != nil {
 				return nil, err
 			} else if !done {

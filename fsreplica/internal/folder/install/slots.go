@@ -34,6 +34,10 @@ func (in *Installer) recoverTask(cursor *tree.Cursor, t *task, crashed bool) (e 
 		if slot.Dir == nil {
 			continue
 		}
+		// A gap in a unit would pass for a program's doing.
+		if waiting, _ := slot.Dir.Stat(slot.Name); t.Inner && dir != nil && waiting.Kind != disk.Absent {
+			_ = slot.Dir.Move(slot.OutName(), dir, t.Path.Name()) // there is no gap if this fails
+		}
 		if err := cmp.Or(in.emptySlot(dir, t, slot.Dir, slot.Name, &e), in.emptySlot(dir, t, slot.Dir, slot.OutName(), &e)); err != nil {
 			return e, err
 		}

@@ -32,6 +32,10 @@ type unitJob struct {
 	have, want unit.Manifest
 	rules      tree.Rules
 	staged     *batch
+	// apart is set if history has no manifest for what goes, and so keeps each file by itself.
+	apart bool
+	// proved, for an eviction, is the unit as a peer has it.
+	proved unit.Manifest
 }
 
 // installUnits installs the pending units, one step after another. A conflict copy is put before the
@@ -53,7 +57,7 @@ func (r *run) installUnits() error {
 		}
 		slices.SortStableFunc(steps, func(a, b reconcile.Step) int { return order(a) - order(b) })
 		for _, s := range steps {
-			done, why, err := r.installUnit(s)
+			done, why, err := r.installUnit(&unitJob{Step: s})
 			if err == nil && !why.None() {
 				err = r.blockUnit(s, why)
 			}
@@ -98,10 +102,9 @@ func (r *run) blockUnit(s reconcile.Step, why reason.Reason) error {
 
 // installUnit stages what a step needs, and carries it out in a turn. If it is not done and has no
 // reason, the next round sees to it.
-func (r *run) installUnit(s reconcile.Step) (done bool, why reason.Reason, err error) {
-	j := &unitJob{Step: s, at: s.Path, staged: &batch{}}
-	if !s.Old.Present() {
-		j.at = s.Path.Sibling(item.TempPrefix + "unit-" + strconv.FormatInt(time.Now().UnixNano(), 36))
+func (r *run) installUnit(j *unitJob) (done bool, why reason.Reason, err error) {
+	if j.at, j.staged = j.Path, new(batch); !j.Old.Present() {
+		j.at = j.Path.Sibling(item.TempPrefix + "unit-" + strconv.FormatInt(time.Now().UnixNano(), 36))
 	}
 	if j.New.Kind != item.Unit {
 		j.New = item.Version{} // anything else is put once the unit has gone
@@ -145,8 +148,9 @@ func (r *run) applyUnit(j *unitJob) (done bool, why reason.Reason, err error) {
 		r.progress()
 		return false, why, nil
 	}
+	var sight tree.UnitSight
 	if j.Old.Present() {
-		sight, err := r.lookAtUnit(j, j.have, row.Record.Hash)
+		sight, err = r.lookAtUnit(j, j.have, row.Record.Hash)
 		if err == nil && sight.Record.Hash != row.Record.Hash || tree.Missing(err) {
 			err = reason.Changed
 		}
@@ -155,6 +159,11 @@ func (r *run) applyUnit(j *unitJob) (done bool, why reason.Reason, err error) {
 		}
 	}
 	target := j.layout.Target(j.have, j.want, time.Now())
+	for _, path := range sight.Unlisted {
+		if target.Find(path.Dir()).Record.Kind != item.Directory {
+			return false, reason.Of(reason.Crowded.Because("%s is not synced, and keeps its directory from going; remove it", unit.Within(j.Path, path))), nil
+		}
+	}
 	changes := j.layout.Changes(j.have, target)
 	tasks, failure := r.innerTasks(j.at, changes, j.staged)
 	if failure == nil {
@@ -216,11 +225,12 @@ func (r *run) tear(j *unitJob, changes []unit.Change) error {
 		}
 		past := r.in.pastOf(&task{Step: j.Step}, disk.Stat{MTime: j.Old.Stat.MTime})
 		past.Hash, past.Total = j.Old.Hash, j.Old.Stat.Size
-		// A full disk must not stop a deletion. The files themselves are kept in any case.
-		if err := r.tree.History.KeepManifest(tx, past, j.have.Shared()); reason.Of(err).Code != reason.Full || j.want != nil {
-			return err
+		// A full disk must not stop a deletion. History then lists the files one by one.
+		err := r.tree.History.KeepManifest(tx, past, j.have.Shared())
+		if j.apart = reason.Of(err).Code == reason.Full && j.want == nil; j.apart {
+			return nil
 		}
-		return nil
+		return err
 	})
 }
 
@@ -275,10 +285,8 @@ func (r *run) concludeUnit(j *unitJob, m unit.Manifest, tasks []*task) (done boo
 		if r.in.commit(tx, []*task{outer}); j.want != nil {
 			r.tree.SetUnit(tx, j.Path, outer.effect.record, sight.Manifest)
 		}
-		for _, t := range tasks {
-			if j.Evicts && t.effect.past.Kind != 0 {
-				r.tree.History.Drop(tx, []catalog.Past{t.effect.past})
-			}
+		if j.Evicts || j.apart {
+			r.fileApart(tx, tasks, j.proved)
 		}
 		return nil
 	})
@@ -286,6 +294,23 @@ func (r *run) concludeUnit(j *unitJob, m unit.Manifest, tasks []*task) (done boo
 		r.tallyUnit(j, tasks)
 	}
 	return err == nil, why, err
+}
+
+// fileApart lists in history, one by one, the files of a unit that has gone without a manifest. It drops
+// those that proved has.
+func (r *run) fileApart(tx *catalog.Tx, tasks []*task, proved unit.Manifest) {
+	elsewhere := map[item.Content]bool{}
+	for _, e := range proved {
+		elsewhere[e.Record.Content] = true
+	}
+	for _, t := range tasks {
+		if past := t.effect.past; elsewhere[past.Content] {
+			r.tree.History.Drop(tx, []catalog.Past{past})
+		} else if past.Cause == catalog.Part {
+			past.Cause = catalog.Removed
+			tx.Remember(past)
+		}
+	}
 }
 
 // putInPlace gives a new unit its name.

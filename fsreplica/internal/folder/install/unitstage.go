@@ -196,6 +196,9 @@ func (r *run) applyInner(top item.Path, tasks []*task, together bool) (failure, 
 		return reason.Shifted, nil
 	}
 	for _, t := range tasks {
+		if t.effect.stayed && together && t.Path == top {
+			return reason.Changed, err
+		}
 		if t.effect.err != nil && (together || !errors.Is(t.effect.err, reason.Changed)) {
 			return tree.At(item.Path(strings.TrimPrefix(string(t.Path[len(top):]), "/")), t.effect.err), err
 		}

@@ -258,9 +258,12 @@ func (r *run) compareDirectory(j *job, row reconcile.Row, stat disk.Stat) {
 		j.found(troubledEntry, row.Path).trouble = reason.Unrecovered.Reason()
 		return
 	}
-	if r.isUnit(j, row, isTop) {
+	if isUnit := r.isUnit(j, row); isUnit && isTop {
+		j.found(troubledEntry, row.Path).trouble = reason.Of(tree.AnotherDisk(row.Path))
+		return
+	} else if isUnit {
 		f := j.found(unreadUnit, row.Path)
-		f.sight.Stat, f.rules, f.shifted = stat, &j.rules, j.shifted || record.Volume != isTop
+		f.sight.Stat, f.rules, f.shifted = stat, &j.rules, j.shifted || record.Volume
 		return
 	}
 	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: !row.Trouble.None(), place: place}

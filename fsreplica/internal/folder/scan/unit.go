@@ -36,9 +36,9 @@ func (l *Loose) forget(paths []item.Path) {
 }
 
 // isUnit reports whether the directory at row is to be looked at as a unit.
-func (r *run) isUnit(j *job, row reconcile.Row, isTop bool) bool {
+func (r *run) isUnit(j *job, row reconcile.Row) bool {
 	isRepository := tree.IsRepository(j.dir, row.Path.Name())
-	named := r.units.Match(row.Path, isRepository) && !isTop
+	named := r.units.Match(row.Path, isRepository)
 	switch {
 	case row.IsUnit() || reconcile.IsUnitCopy(j.tx, row.Path):
 		return named || !unit.Dissolves(j.tx, row, isRepository)
@@ -92,7 +92,7 @@ func (r *run) recordUnit(tx *catalog.Tx, f finding, c reconcile.Circumstances) e
 	row, sight := tx.Get(f.path), f.unit
 	brake := r.scanner.brake(*tx.Meta(), r.author)
 	verdict := unit.Judge(tx, row, unit.Sighting{
-		Last: r.tree.Manifest(tx, row), Now: sight.Manifest, Layout: sight.Layout,
+		Last: r.tree.Manifest(tx, row), Now: sight.Manifest, Identity: sight.Record.Hash, Layout: sight.Layout,
 		Self: r.author.Name, Keeper: r.tree.Settings(), Brake: brake,
 	})
 	if verdict.Absence != 0 || !verdict.Trouble.None() {
@@ -100,6 +100,9 @@ func (r *run) recordUnit(tx *catalog.Tx, f finding, c reconcile.Circumstances) e
 			row.Record.Absence, row.Trouble = max(row.Record.Absence, verdict.Absence), verdict.Trouble
 		})
 		return event.Event{}
+	}
+	if verdict.Lacks {
+		sight.Manifest[0].Lacks, sight.Record.Damaged = true, true
 	}
 	if verdict.Lost > 0 {
 		tx.Meta().Deleted = brake.RememberFiles(verdict.Lost)

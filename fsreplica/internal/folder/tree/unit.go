@@ -80,8 +80,8 @@ func UnitsOf(tx *catalog.Tx, path item.Path) (units []reconcile.Row) {
 // that, as history has it. It returns nil if there is none.
 func (t *Tree) SharedManifest(tx *catalog.Tx, path item.Path, identity item.Hash) (shared []byte, onDisk bool) {
 	for _, row := range UnitsOf(tx, path) {
-		if row.Record.Hash == identity {
-			return t.Manifest(tx, row).Shared(), !row.Record.Damaged
+		if m := t.Manifest(tx, row); row.Record.Hash == identity && !m.Find(item.Root).Lacks {
+			return m.Shared(), !row.Record.Damaged
 		}
 	}
 	return t.History.Manifest(tx, identity), false

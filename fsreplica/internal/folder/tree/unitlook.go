@@ -35,6 +35,8 @@ type UnitSight struct {
 	Same bool
 	// Files and Dirs have been written since then, and may not be durable yet.
 	Files, Dirs []string
+	// Unlisted are in it, and can be no entries: sockets, for example.
+	Unlisted []item.Path
 }
 
 // LookAtUnit reads what has changed in a unit. It fails unless nothing moved meanwhile, no lock of its
@@ -45,7 +47,7 @@ func (t *Tree) LookAtUnit(ctx context.Context, look UnitLook) (sight UnitSight, 
 		return sight, err
 	}
 	m := first.entries
-	sight.Manifest, sight.Layout = m, unit.LayoutOf(look.Name, m)
+	sight.Manifest, sight.Layout, sight.Unlisted = m, unit.LayoutOf(look.Name, m), first.unlisted
 	if err := first.obstacle(sight.Layout); err != nil {
 		return sight, err
 	}
@@ -55,8 +57,12 @@ func (t *Tree) LookAtUnit(ctx context.Context, look UnitLook) (sight UnitSight, 
 	}
 	moved := sight.compare(look)
 	identity := look.Identity
-	if identity == (item.Hash{}) || moved && !sight.Layout.SameIdentity(look.Last, m) {
-		identity, err = sight.Layout.Identity(m, func(e unit.Entry) ([]byte, error) { return t.readEntry(look.Top, e) })
+	if identity == (item.Hash{}) || moved && !sight.Layout.SameMeaning(look.Last, m) {
+		var meaning unit.Meaning
+		meaning, err = sight.Layout.Meaning(m, func(e unit.Entry) ([]byte, error) { return t.readEntry(look.Top, e) })
+		identity, m[0].Lacks = meaning.Identity, meaning.Lacks
+	} else {
+		m[0].Lacks = look.Last.Find(item.Root).Lacks
 	}
 	if err == nil && moved {
 		again := unitWalk{tree: t, look: UnitLook{Top: look.Top, Last: m, Rules: look.Rules}, trusting: true}

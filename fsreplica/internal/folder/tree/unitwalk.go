@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"runtime"
 	"slices"
 	"strings"
@@ -28,11 +27,11 @@ type unitWalk struct {
 
 	top disk.Stat
 
-	mu      sync.Mutex
-	entries unit.Manifest // one that is unread has only its kind
-	unread  map[item.Path]bool
-	ignored []item.Path
-	next    []unitDir
+	mu                sync.Mutex
+	entries           unit.Manifest // one that is unread has only its kind
+	unread            map[item.Path]bool
+	ignored, unlisted []item.Path
+	next              []unitDir
 }
 
 // unitDir is a directory of a unit, with the rules outside it.
@@ -91,18 +90,20 @@ func (w *unitWalk) list(top *disk.Dir, d unitDir) error {
 	}
 	entries := make([]unit.Entry, 0, len(names))
 	var dirs []unitDir
-	var ignored []item.Path
+	var ignored, unlisted []item.Path
 	for _, name := range names {
 		stat, err := dir.Stat(name)
 		path, inFolder, isDir := d.path.Join(name), full.Join(name), stat.Kind == disk.Directory
 		switch {
 		case err != nil:
 			return err
-		case KindOf(stat) == 0 || item.Reserved(name) || !isDir && IsLog(dir, name):
-		case d.rules != nil && d.rules.Match(inFolder, isDir) != reconcile.ByNobody:
+		case stat.Kind == disk.Absent || !isDir && IsLog(dir, name):
+		case KindOf(stat) == 0 || item.Reserved(name):
+			unlisted = append(unlisted, path)
+		case d.rules != nil && (isDir || !unit.IsLitter(name)) && d.rules.Match(inFolder, isDir) != reconcile.ByNobody:
 			ignored = append(ignored, path)
 		case isDir && (stat.Device != w.top.Device || dir.IsMountPoint(name)):
-			return fmt.Errorf("another disk lies at %s, and a unit must be on one; to sync it file by file, put its name after a ! in %s", name, unit.RulesName)
+			return AnotherDisk(inFolder)
 		case len(inFolder) > item.MaxPathBytes || len(name) > item.MaxNameBytes || strings.Count(string(inFolder), "/") >= item.MaxDepth:
 			return inFolder.Check()
 		default:
@@ -114,6 +115,7 @@ func (w *unitWalk) list(top *disk.Dir, d unitDir) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.next, w.ignored = append(w.next, dirs...), append(w.ignored, ignored...)
+	w.unlisted = append(w.unlisted, slices.Concat(unlisted, ignored)...)
 	if w.add(entries); len(w.entries) > unit.MaxEntries {
 		return unit.ErrTooLarge
 	}
@@ -142,7 +144,12 @@ func (w *unitWalk) add(entries []unit.Entry) {
 // obstacle says why what the walk has found is not a whole unit at rest.
 func (w *unitWalk) obstacle(layout unit.Layout) error {
 	slices.Sort(w.ignored)
-	paths := slices.Concat(w.ignored, slices.Sorted(maps.Keys(w.unread))) // no manifest has a lock
+	paths := slices.Clone(w.ignored)
+	for _, e := range w.entries {
+		if w.unread[e.Path] || w.look.Identity == (item.Hash{}) { // no manifest that has an identity has a lock
+			paths = append(paths, e.Path)
+		}
+	}
 	for i, path := range paths {
 		switch role := layout.Role(path); {
 		case role == unit.Locks:
@@ -157,4 +164,9 @@ func (w *unitWalk) obstacle(layout unit.Layout) error {
 // PartlyIgnored returns the failure of a unit that holds path, which is ignored here.
 func PartlyIgnored(path item.Path) error {
 	return reason.PartlyIgnored.Because("it is synced whole, but a rule here ignores %s; ignore all of it or none, or put its name after a ! in %s", path, unit.RulesName)
+}
+
+// AnotherDisk returns the failure of a unit that has a mount point at path.
+func AnotherDisk(path item.Path) error {
+	return fmt.Errorf("it is synced whole, but another disk lies at %s; to sync it file by file, put its name after a ! in %s", path, unit.RulesName)
 }

@@ -43,6 +43,7 @@ const (
 	Journal       Code = "journal"
 	Unsettled     Code = "unsettled"
 	Partial       Code = "partial"
+	Incomplete    Code = "incomplete"
 	// These come with a sentence of their own, which names the file, the member or the system's error.
 	Locked        Code = "locked"
 	PartlyIgnored Code = "partly-ignored"
@@ -80,6 +81,7 @@ var sentences = map[Code]string{
 	Journal:       "the database is in the middle of a transaction; if its program has ended, open it once to roll that back",
 	Unsettled:     "it waits until a scan here can read it whole",
 	Partial:       "it has changes, and only a part of it is stored here; move it aside, and fetch it whole",
+	Incomplete:    "the repository lacks objects that it needs, which `git fsck` names; if no copy is under way, fetch them, or move it aside and `episync restore` it",
 	Rebuilt:       "it is new, and vouches for no file until the next sync",
 }
 

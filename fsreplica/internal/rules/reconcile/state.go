@@ -83,6 +83,9 @@ type Left struct {
 
 // Unsent says why peers cannot be given what is on disk at a row, or returns no reason.
 func (r Row) Unsent() reason.Reason {
+	if r.Record.Damaged && r.Record.Kind == item.Unit {
+		return cmp.Or(r.Trouble, reason.Of(reason.Damaged.Because("a part of it is damaged or missing; `episync verify --repair` replaces it")))
+	}
 	if r.Record.Damaged {
 		return cmp.Or(r.Trouble, reason.Damaged.Reason())
 	}

@@ -79,7 +79,7 @@ func Absorption(rows reconcile.Rows, row reconcile.Row, onDisk item.Content) (re
 // unit reads only what has changed, and takes no rot for an edit.
 func FromRecords(rows reconcile.Rows, top item.Path) (m Manifest) {
 	for row := range rows.Under(top) {
-		if record := row.Record; record.Present() && record.Kind == item.File && !isLitter(row.Path.Name()) {
+		if record := row.Record; record.Present() && record.Kind == item.File && !IsLitter(row.Path.Name()) {
 			record.Of = ""
 			m = append(m, Entry{Path: row.Path[len(top)+1:], Record: record, MTime: record.Stat.MTime})
 		}

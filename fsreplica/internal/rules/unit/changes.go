@@ -23,33 +23,39 @@ func (c Change) Step(top item.Path) reconcile.Step {
 }
 
 // Target returns what the unit on this disk, which have describes, is to hold in place of that: all
-// that want lists, and what stays here. It gives up an entry whose directory goes.
-func (l Layout) Target(have, want Manifest, now time.Time) (target Manifest) {
+// that want lists, and what outlasts an install, with the directories above it.
+func (l Layout) Target(have, want Manifest, now time.Time) Manifest {
 	if len(want) == 0 {
 		return nil
 	}
-	dirs := map[item.Path]bool{}
+	kept := map[item.Path]Entry{}
 	for ours, theirs := range have.Beside(want) {
-		dir := ours.Path.Dir()
-		young := ours.Own && ours.Record.Kind == item.File && now.Sub(time.Unix(0, ours.Record.Stat.CTime)) < grace
-		switch {
-		case theirs.Record.Exists():
-			target = append(target, theirs)
-		case !ours.Stays && !(young && l.Role(ours.Path) == Object):
-			continue
-		case dirs[dir]:
-			target = append(target, ours)
-		case !ours.Stays && dirs[dir.Dir()] && !want.Find(dir).Record.Exists():
-			target, dirs[dir] = append(target, have.Find(dir), ours), true
-		default:
+		if theirs.Record.Exists() || !l.outlasts(ours, now) {
 			continue
 		}
-		if target[len(target)-1].Record.Kind == item.Directory {
-			dirs[ours.Path] = true
+		unlisted, above := []Entry{ours}, ours.Path.Dir()
+		for ; !want.Find(above).Record.Exists(); above = above.Dir() {
+			unlisted = append(unlisted, have.Find(above))
+		}
+		// Litter keeps no directory.
+		if want.Find(above).Record.Kind == item.Directory && (!ours.Stays || len(unlisted) == 1) {
+			for _, e := range unlisted {
+				kept[e.Path] = e
+			}
 		}
 	}
+	target := Manifest(slices.AppendSeq(slices.Clone(want), maps.Values(kept)))
 	target.Sort()
 	return target
+}
+
+// outlasts reports whether an entry stays through an install whose manifest does not list it.
+func (l Layout) outlasts(e Entry, now time.Time) bool {
+	if e.Stays || !e.Own || e.Record.Kind == item.Directory {
+		return e.Stays
+	}
+	role := l.Role(e.Path)
+	return role == Guest || role == Object && now.Sub(time.Unix(0, e.Record.Stat.CTime)) < grace
 }
 
 // The changes of an install come in this order, so that what a file refers to is there before it.
@@ -107,19 +113,28 @@ func (l Layout) Changes(have, want Manifest) []Change {
 }
 
 // Undo returns what leads back from an install that did not finish. before and after have the entries
-// that it was to change, and found has those paths as they are now. What someone else has written is
-// left alone, and so are the objects that came in, which that may refer to.
+// that it was to change, and found has those paths as they are now. What a program has written or
+// removed since is left alone, and then so is all that came in, which that may refer to. Objects stay
+// in any case.
 //
 // Unless the install is known to have failed, nothing is undone if no entry is still as before: then
 // the unit is whole in its new state, or a program has carried on from that.
 func (l Layout) Undo(before, after, found Manifest, failed bool) (have, want Manifest) {
+	// Recovery closes every gap but that of a name which a directory gives up or takes over.
+	ours := func(old, new, now reconcile.Record) bool {
+		gap := !now.Exists() && (old.Kind == item.Directory) != (new.Kind == item.Directory)
+		return now.Content == old.Content || now.Content == new.Content || gap
+	}
+	touched := false
+	for old, new := range before.Beside(after) {
+		touched = touched || !ours(old.Record, new.Record, found.Find(old.Path).Record)
+	}
 	unfinished := failed
 	for old, new := range before.Beside(after) {
-		now := found.Find(old.Path)
-		was, is, wanted := old.Record.Content, now.Record.Content, new.Record.Content
-		gap := is.Kind == 0 && was.Kind != 0 && wanted.Kind != 0 // between two renames
-		unfinished = unfinished || was != wanted && is == was || gap
-		if is != wanted && !gap || was.Kind == 0 && l.Role(old.Path) == Object {
+		now, added := found.Find(old.Path), !old.Record.Exists()
+		if !ours(old.Record, new.Record, now.Record) || added && touched {
+			old = now
+		} else if unfinished = unfinished || now.Record.Content != new.Record.Content; added && l.Role(old.Path) == Object {
 			old = now
 		}
 		if now.Record.Exists() {

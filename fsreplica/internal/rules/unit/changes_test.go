@@ -37,12 +37,14 @@ func TestWhatOutlastsAnInstall(t *testing.T) {
 		age  time.Duration
 		want string
 	}{
-		"a new object of our own": {"objects/bb/2", true, time.Hour, ""},
-		"an old one":              {"objects/bb/2", true, grace, "-objects/bb/2 -objects/bb"},
-		"one from a peer":         {"objects/bb/2", false, time.Hour, "-objects/bb/2 -objects/bb"},
-		"a new ref":               {"refs/x", true, time.Hour, "-refs/x"},
-		"litter":                  {"refs/.DS_Store", true, grace, ""},
-		"whose directory goes":    {"logs/.DS_Store", true, grace, "-logs/.DS_Store -logs"},
+		"a new object of our own":     {"objects/bb/2", true, time.Hour, ""},
+		"an old one":                  {"objects/bb/2", true, grace, "-objects/bb/2 -objects/bb"},
+		"one from a peer":             {"objects/bb/2", false, time.Hour, "-objects/bb/2 -objects/bb"},
+		"another program's key":       {"crypt/keys/k", true, grace, ""},
+		"one that a peer has removed": {"crypt/k", false, grace, "-crypt/k -crypt"},
+		"a new ref":                   {"refs/x", true, time.Hour, "-refs/x"},
+		"litter":                      {"refs/.DS_Store", true, grace, ""},
+		"whose directory goes":        {"logs/.DS_Store", true, grace, "-logs/.DS_Store -logs"},
 	} {
 		have := repository.with(files{string(c.path): "x"}).manifest()
 		git := LayoutOf(GitName, have)
@@ -65,15 +67,16 @@ func TestUndo(t *testing.T) {
 		failed bool
 		want   string
 	}{
-		"not begun":                {},
-		"half done":                {done: files{"objects/aa/2": "two", "ORIG_HEAD": "1", "config": "d"}, want: "+config -ORIG_HEAD"},
-		"between two renames":      {done: commit.with(files{"config": "gap"}), want: "+config +refs/heads/main -ORIG_HEAD"},
-		"done":                     {done: commit},
-		"done, and carried on":     {done: commit.with(files{"refs/heads/main": "3"})},
-		"stopped by such a change": {done: commit.with(files{"refs/heads/main": "3"}), failed: true, want: "+config -ORIG_HEAD"},
+		"not begun":                 {},
+		"half done":                 {done: files{"objects/aa/2": "two", "ORIG_HEAD": "1", "config": "d"}, want: "+config -ORIG_HEAD"},
+		"half done, and written to": {done: files{"ORIG_HEAD": "1", "config": "e"}},
+		"done, and packed":          {done: commit.with(files{"refs/heads/main": "removed", "objects/aa/2": "removed"})},
+		"done":                      {done: commit},
+		"done, and carried on":      {done: commit.with(files{"refs/heads/main": "3"})},
+		"stopped by such a change":  {done: commit.with(files{"refs/heads/main": "3"}), failed: true, want: "+config"},
 	} {
 		onDisk := repository.with(c.done)
-		maps.DeleteFunc(onDisk, func(_, text string) bool { return text == "gap" })
+		maps.DeleteFunc(onDisk, func(_, text string) bool { return text == "removed" })
 		if got := describe(git.Changes(git.Undo(before, after, onDisk.manifest(), c.failed))); got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
 		}

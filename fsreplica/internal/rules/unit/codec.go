@@ -19,6 +19,7 @@ const (
 	isDamaged
 	isStaying
 	isOwn
+	isLacking
 )
 
 // Shared returns the manifest as it travels, and as history keeps it.
@@ -109,7 +110,7 @@ func (m Manifest) Stored() []byte {
 	w.Len(len(m))
 	for _, e := range m {
 		var bits uint64
-		for bit, set := range [...]bool{e.Record.Racy, e.Record.Damaged, e.Stays, e.Own} {
+		for bit, set := range [...]bool{e.Record.Racy, e.Record.Damaged, e.Stays, e.Own, e.Lacks} {
 			if set {
 				bits |= 1 << bit
 			}
@@ -134,8 +135,9 @@ func Load(stored []byte) (Manifest, error) {
 	m := make(Manifest, r.Len(len(stored)))
 	for i := range m {
 		e := unpackEntry(r)
-		bits, stat := r.Uint(2*isOwn-1), &e.Record.Stat
-		e.Record.Racy, e.Record.Damaged, e.Stays, e.Own = bits&isRacy != 0, bits&isDamaged != 0, bits&isStaying != 0, bits&isOwn != 0
+		bits, stat := r.Uint(2*isLacking-1), &e.Record.Stat
+		e.Record.Racy, e.Record.Damaged = bits&isRacy != 0, bits&isDamaged != 0
+		e.Stays, e.Own, e.Lacks = bits&isStaying != 0, bits&isOwn != 0, bits&isLacking != 0
 		stat.Mode, stat.Inode = uint16(r.Uint(0o777)), r.Uint(math.MaxUint64)
 		stat.Log = sqlite.Mark{Salt: r.Uint(math.MaxUint64), Frames: uint32(r.Uint(math.MaxUint32))}
 		stat.MTime = r.Int()

@@ -45,13 +45,13 @@ func (f files) manifest() (m Manifest) {
 	return m
 }
 
-func (f files) identity(t *testing.T) item.Hash {
+func (f files) meaning(t *testing.T) Meaning {
 	m := f.manifest()
-	identity, err := LayoutOf("u", m).Identity(m, func(e Entry) ([]byte, error) { return []byte(f[string(e.Path)]), nil })
+	meaning, err := LayoutOf("u", m).Meaning(m, func(e Entry) ([]byte, error) { return []byte(f[string(e.Path)]), nil })
 	if err != nil {
 		t.Fatal(err)
 	}
-	return identity
+	return meaning
 }
 
 // index returns one of version 2 with a single path.

@@ -3,6 +3,7 @@ package unit
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"strings"
 
 	"github.com/zeebo/blake3"
@@ -45,8 +46,16 @@ var done = item.ScopeOf([]item.Path{
 	"HEAD", "index", "packed-refs", "refs", "reftable", "logs/refs/stash", "shallow",
 	"config", "config.worktree", "description", "hooks", "info/attributes", "info/exclude", "info/sparse-checkout",
 	"MERGE_HEAD", "MERGE_MODE", "MERGE_AUTOSTASH", "CHERRY_PICK_HEAD", "REVERT_HEAD", "REBASE_HEAD", "BISECT_START", "BISECT_LOG",
-	"rebase-apply", "rebase-merge", "sequencer",
+	"rebase-apply", "rebase-merge", "sequencer", "gitdir", "commondir", "locked", "objects/info/alternates",
 })
+
+// isGits reports whether git itself keeps the entry, within one of its directories. It writes the names
+// of its notes to itself, such as ORIG_HEAD, in capitals.
+func isGits(inside item.Path) bool {
+	first, _, _ := strings.Cut(string(inside), "/")
+	return first == strings.ToUpper(first) || strings.HasPrefix(first, "sharedindex.") ||
+		slices.Contains([]string{"branches", "gc.log", "info", "logs", "modules", "objects", "refs", "worktrees"}, first)
+}
 
 // isFetched reports whether a ref only mirrors another repository's.
 func isFetched(ref item.Path) bool { return ref.Within("refs/remotes") || ref.Within("refs/prefetch") }
@@ -61,10 +70,12 @@ func (l Layout) gitRole(path item.Path) Role {
 		return Locks
 	case objects && inside.Name() != "multi-pack-index" && !inside.Within("objects/info"):
 		return Object
-	case !objects && done.Covers(inside) && !isFetched(inside):
+	case done.Covers(inside) && !isFetched(inside):
 		return Counts
+	case isGits(inside):
+		return Rides
 	}
-	return Rides
+	return Guest
 }
 
 // packedRefs reads a packed-refs file. It returns nil for one in another format.
@@ -94,11 +105,12 @@ func stashed(log []byte) (commits []byte) {
 }
 
 // staged returns what an index says that the user has staged: each path with its mode, id and flags.
-// It reports false for a format that it cannot read. See gitformat-index(5).
-func staged(index []byte, idBytes int) (summary []byte, ok bool) {
-	const headerBytes, statBytes, modeAt, extended, nameBits = 12, 40, 24, 0x4000, 0x0fff
+// blobs are the ids that the repository must hold. It reports false for a format that it cannot read.
+// See gitformat-index(5).
+func staged(index []byte, idBytes int) (summary []byte, blobs []objectID, ok bool) {
+	const headerBytes, statBytes, modeAt, extended, nameBits, submodule = 12, 40, 24, 0x4000, 0x0fff, 0o160000
 	if len(index) < headerBytes+idBytes || string(index[:4]) != "DIRC" {
-		return nil, false
+		return nil, nil, false
 	}
 	version, count := binary.BigEndian.Uint32(index[4:]), binary.BigEndian.Uint32(index[8:])
 	rest, hasher := index[headerBytes:len(index)-idBytes], blake3.New()
@@ -106,21 +118,23 @@ func staged(index []byte, idBytes int) (summary []byte, ok bool) {
 	for range count {
 		fixed := statBytes + idBytes + 2
 		if len(rest) < fixed+2 {
-			return nil, false
+			return nil, nil, false
 		}
 		flags := binary.BigEndian.Uint16(rest[fixed-2:])
 		hasher.Write(rest[modeAt : modeAt+4])
 		hasher.Write(rest[statBytes : statBytes+idBytes])
 		hasher.Write(binary.BigEndian.AppendUint16(nil, flags&^nameBits))
-		if flags&extended != 0 {
+		if flags&extended != 0 { // it is only to be added, or is left out of a sparse checkout
 			hasher.Write(rest[fixed : fixed+2])
 			fixed += 2
+		} else if binary.BigEndian.Uint32(rest[modeAt:]) != submodule {
+			blobs = append(blobs, objectID(rest[statBytes:statBytes+idBytes]))
 		}
 		keep := 0
 		if version == 4 { // a name says how much of the one before to drop
 			drop, n := offsetVarint(rest[fixed:])
 			if n == 0 || drop > len(name) {
-				return nil, false
+				return nil, nil, false
 			}
 			keep, fixed = len(name)-drop, fixed+n
 		}
@@ -130,19 +144,19 @@ func staged(index []byte, idBytes int) (summary []byte, ok bool) {
 			size = (size + 7) &^ 7
 		}
 		if end < 0 || size > len(rest) || keep+end > item.MaxPathBytes {
-			return nil, false
+			return nil, nil, false
 		}
 		name = append(name[:keep], rest[fixed:fixed+end]...)
 		hasher.Write(append(name, 0))
 		rest = rest[size:]
 	}
 	if version < 2 || version > 4 || !selfContained(rest) {
-		return nil, false
+		return nil, nil, false
 	}
 	if count == 0 {
-		return nil, true // it says no more than having no index does
+		return nil, nil, true // it says no more than having no index does
 	}
-	return hasher.Sum(nil), true
+	return hasher.Sum(nil), blobs, true
 }
 
 // offsetVarint reads git's own kind of varint, and returns its length, or zero.

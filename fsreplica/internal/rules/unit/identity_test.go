@@ -41,10 +41,10 @@ func TestWhatMakesAVersion(t *testing.T) {
 		"a worktree's checkout":          {repository.with(files{"worktrees/w/HEAD": "1"}), files{"worktrees/w/HEAD": "2"}, true},
 	} {
 		after := c.from.with(c.change)
-		if differs := c.from.identity(t) != after.identity(t); differs != c.counts {
+		if differs := c.from.meaning(t).Identity != after.meaning(t).Identity; differs != c.counts {
 			t.Errorf("%s: it makes a version: %t", name, differs)
 		}
-		if m := after.manifest(); c.counts && LayoutOf("u", m).SameIdentity(c.from.manifest(), m) {
+		if m := after.manifest(); c.counts && LayoutOf("u", m).SameMeaning(c.from.manifest(), m) {
 			t.Errorf("%s: it is not even read", name)
 		}
 	}
@@ -56,6 +56,7 @@ func TestWhatNeverTravels(t *testing.T) {
 		"index.lock": Locks, "refs/heads/main.lock": Locks, "gc.pid": Locks, "objects/maintenance.lock": Locks,
 		"objects/pack/tmp_pack_x": Stays, "objects/tmp_objdir-incoming-x/aa/1": Stays, Shield: Stays, "refs/.DS_Store": Stays,
 		"objects/aa/1": Object, "objects/info/commit-graph": Rides, "ORIG_HEAD": Rides,
+		"git-crypt/keys/default": Guest, "lfs/objects/aa/1": Guest, "objects/info/alternates": Counts,
 	} {
 		if got := git.Role(path); got != want {
 			t.Errorf("%s has role %d, want %d", path, got, want)
@@ -85,7 +86,7 @@ func FuzzIndex(f *testing.F) {
 	f.Add([]byte(index("a/b", 1, 1)))
 	f.Add([]byte(strings.Replace(index("\x00b", 1, 1), "\x02", "\x04", 1)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if _, ok := staged(data, sha1.Size); ok && !bytes.HasPrefix(data, []byte("DIRC")) {
+		if _, _, ok := staged(data, sha1.Size); ok && !bytes.HasPrefix(data, []byte("DIRC")) {
 			t.Fatal("it was taken for an index")
 		}
 	})

@@ -1,6 +1,6 @@
 // Package unit has the pure rules of units: directories that are one item, such as a git repository.
 //
-// A unit's version holds only its identity ([Identity]). What it is made of is in its [Manifest], which
+// A unit's version holds only its identity ([Meaning]). What it is made of is in its [Manifest], which
 // any member with that identity can give. [Changes] lists the steps from one manifest to another, and
 // [Undo] those that lead back from an install that did not finish.
 package unit
@@ -37,6 +37,8 @@ type Entry struct {
 	Stays bool
 	// Own is set for what was written here, and no peer is known to have.
 	Own bool
+	// Lacks is set for the top of a repository that may lack objects.
+	Lacks bool
 }
 
 // Version describes the entry for a step.
@@ -81,7 +83,7 @@ func (m Manifest) Beside(other Manifest) iter.Seq2[Entry, Entry] {
 func (m Manifest) Record(identity item.Hash) reconcile.Record {
 	top := m[0].Record
 	record := reconcile.Record{Content: item.Content{Kind: item.Unit, Hash: identity}, Mode: top.Mode, Stat: top.Stat}
-	record.Repository = m.isRepository(item.Root)
+	record.Repository, record.Damaged = m.isRepository(item.Root), m[0].Lacks
 	for _, e := range m {
 		if e.Record.Kind != item.Directory && !e.Stays {
 			record.Files, record.Stat.Size = record.Files+1, record.Stat.Size+e.Record.Stat.Size

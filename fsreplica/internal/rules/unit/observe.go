@@ -26,6 +26,7 @@ func (l Layout) Observe(last Entry, seen reconcile.Seen) Entry {
 // Sighting is a unit that a scan has read, with what the rules need to know beyond its row.
 type Sighting struct {
 	Last, Now Manifest
+	Identity  item.Hash // of Now
 	Layout    Layout
 	Self      item.Author
 	Keeper    reconcile.Keeper
@@ -39,6 +40,8 @@ type Verdict struct {
 	Trouble reason.Reason
 	// Remains is set if it is to be recorded and not published, as in reconcile.Seen.
 	Remains bool
+	// Lacks is set if it may lack objects that only its former items could show.
+	Lacks bool
 	// Lost is the number of its files whose deletion the brake lets through.
 	Lost int64
 }
@@ -60,12 +63,17 @@ func Judge(rows reconcile.Rows, row reconcile.Row, s Sighting) Verdict {
 			return Verdict{Absence: reconcile.Held}
 		}
 		return Verdict{Lost: lost}
-	case old.Kind != item.Directory || !row.View().Has(item.Unit):
-		return Verdict{}
-	case !s.Layout.Changed(rows, row.Path, s.Now, s.Self):
-		return Verdict{Remains: true}
-	case !s.Keeper.Keeps(row.Path, true) && lacks(rows, row.Path, s.Self):
+	}
+	changesOver := old.Kind == item.Directory && row.View().Has(item.Unit)
+	partial := changesOver && !s.Keeper.Keeps(row.Path, true) && lacks(rows, row.Path, s.Self)
+	now := item.Content{Kind: item.Unit, Hash: s.Identity}
+	switch {
+	case changesOver && !s.Layout.Changed(rows, row.Path, s.Now, s.Self):
+		return Verdict{Remains: true, Lacks: partial && s.Layout.IsGit()}
+	case partial:
 		return Verdict{Trouble: reason.Partial.Reason()}
+	case s.Now[0].Lacks && now != old.Content && !row.View().Holds(now):
+		return Verdict{Trouble: reason.Incomplete.Reason()}
 	}
 	return Verdict{}
 }

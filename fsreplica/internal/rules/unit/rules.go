@@ -52,12 +52,13 @@ const (
 	Counts Role = iota // it is part of the identity
 	Rides              // it travels, and makes no version
 	Object             // it rides, and is named by its content
+	Guest              // it rides, and is another program's, such as a key or a large file's content
 	Stays              // it never travels
 	Locks              // it never travels, and while it stands the unit is in use
 )
 
-// isLitter reports whether a file manager has left the file, unasked.
-func isLitter(name string) bool {
+// IsLitter reports whether a file manager has left the file, unasked.
+func IsLitter(name string) bool {
 	return name == ".DS_Store" || name == "Thumbs.db" || name == "desktop.ini" || strings.HasPrefix(name, "._")
 }
 
@@ -93,7 +94,7 @@ func (l Layout) IsGit() bool { return l.gitDirs != nil }
 // Role returns the role of the entry at path.
 func (l Layout) Role(path item.Path) Role {
 	switch {
-	case isLitter(path.Name()):
+	case IsLitter(path.Name()):
 		return Stays
 	case l.IsGit():
 		return l.gitRole(path)
