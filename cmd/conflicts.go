@@ -15,7 +15,7 @@ import (
 func (a *app) conflictsCommand() *cobra.Command {
 	var check, diff bool
 	c := &cobra.Command{
-		Use:   "conflicts",
+		Use:   "conflicts [DIR]",
 		Short: "List paths that were changed on several members at once",
 		Long: `List each conflict: who changed the path and when, where each version is, and
 the command that settles it. With -q, list only the paths.
@@ -26,8 +26,8 @@ repository or a package, which only resolve settles.`,
 		Example: `  episync conflicts --diff
   episync conflicts --check -q || echo 'there are conflicts'`,
 		Args:              asInUse,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+		ValidArgsFunction: completeDirectories,
+		RunE: a.onFolder(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
 			found, err := r.Conflicts(ctx, diff)
 			if err != nil {
 				return nil, err

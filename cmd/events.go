@@ -20,7 +20,7 @@ func (a *app) observe(e fsreplica.Event) {
 		a.notef("%s", a.describe(e))
 	case fsreplica.Invited:
 	default:
-		if a.verbose {
+		if a.verbose && !toldAsOne(e) {
 			a.notef("%s", a.describe(e))
 		}
 	}
@@ -32,6 +32,9 @@ func (a *app) observeSync(e fsreplica.Event) {
 		a.observe(e)
 	}
 }
+
+// toldAsOne reports whether the event is the first half of a move, which the second half tells in full.
+func toldAsOne(e fsreplica.Event) bool { return e.Kind == fsreplica.Removed && e.Text == "moved" }
 
 func (a *app) describe(e fsreplica.Event) string {
 	path := a.shown(e.Path)
@@ -50,10 +53,17 @@ func (a *app) describe(e fsreplica.Event) string {
 		return "synced with " + e.Peer + ": " + e.Text
 	case fsreplica.Changed:
 		return e.Text + " here: " + path
-	case fsreplica.Installed:
-		return "received " + path
-	case fsreplica.Removed:
-		return "removed " + path
+	case fsreplica.Installed, fsreplica.Removed, fsreplica.Sent:
+		if e.From != "" {
+			path = a.shown(e.From) + " -> " + path
+		}
+		switch {
+		case e.Kind == fsreplica.Sent:
+			return e.Text + " on " + e.Peer + ": " + path
+		case e.Peer != "":
+			return "from " + e.Peer + ", " + e.Text + ": " + path
+		}
+		return e.Text + ": " + path
 	case fsreplica.Merged:
 		return "merged " + path
 	case fsreplica.Conflicted:

@@ -21,7 +21,7 @@ is never overwritten.`,
 		Example: `  episync fetch slides/talk.pdf
   episync fetch photos/2024 --from desktop`,
 		Args: asInUse,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
+		RunE: a.onPaths(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
 			results, err := r.Fetch(ctx, fsreplica.FetchOptions{Paths: args, From: from})
 			if err == nil {
 				err = partialIf(slices.ContainsFunc(results, func(f fsreplica.Fetched) bool { return len(f.Pending) > 0 }))

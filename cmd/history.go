@@ -11,25 +11,32 @@ import (
 )
 
 func (a *app) historyCommand() *cobra.Command {
-	return &cobra.Command{
+	var onlyHere bool
+	c := &cobra.Command{
 		Use:   "history [PATH]",
-		Short: "List what syncs replaced or deleted here",
-		Long: `List the contents that syncs replaced or deleted on this disk, at PATH or
-anywhere in the folder. They are kept within history.max_age and
-history.max_size, and restore puts them back.`,
+		Short: "List the earlier versions that can be restored",
+		Long: `List the contents that syncs replaced or deleted, at PATH or anywhere in the
+folder: on this disk, and on the members that answer. Each keeps them within
+its history.max_age and history.max_size, and restore puts them back.`,
 		Example: `  episync history
   episync history todo.txt`,
 		Args: asInUse,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
-			kept, err := r.History(ctx, optional(args))
+		RunE: a.onPaths(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
+			history := r.GroupHistory
+			if onlyHere {
+				history = r.History
+			}
+			kept, err := history(ctx, optional(args))
 			if err != nil {
 				return nil, err
 			}
 			return historyReport{list(kept, func(p fsreplica.Past) past {
-				return past{p.ID, newPath(p.Path), moment{p.Time}, moment{p.ModTime}, p.Size, p.Reason, p.By}
+				return past{p.ID, newPath(p.Path), moment{p.Time}, moment{p.ModTime}, p.Size, p.Reason, p.By, p.On}
 			})}, nil
 		}),
 	}
+	c.Flags().BoolVar(&onlyHere, "local", false, "ask no other member")
+	return c
 }
 
 type historyReport struct {
@@ -44,6 +51,7 @@ type past struct {
 	Size     int64  `json:"size"`
 	Reason   string `json:"reason"`
 	By       string `json:"by"`
+	On       string `json:"on"`
 }
 
 func (r historyReport) print(a *app) {
@@ -51,9 +59,9 @@ func (r historyReport) print(a *app) {
 		a.sayf("Nothing in history.")
 		return
 	}
-	rows := [][]string{{"ID", "WHEN", "WHY", "BY", "SIZE", "PATH"}}
+	rows := [][]string{{"ID", "WHEN", "WHY", "BY", "KEPT", "SIZE", "PATH"}}
 	for _, p := range r.History {
-		rows = append(rows, []string{p.ID, terminal.Time(p.Time.Time), p.Reason, cmp.Or(p.By, "-"), terminal.Size(p.Size), a.shown(p.Path)})
+		rows = append(rows, []string{p.ID, terminal.Time(p.Time.Time), p.Reason, cmp.Or(p.By, "-"), cmp.Or(p.On, "here"), terminal.Size(p.Size), a.shown(p.Path)})
 	}
 	a.Out.Table("", rows)
 	a.notef("To put one back: %s", a.command("restore", "PATH", "--version", "ID"))

@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"context"
+	"net"
 
 	"github.com/spf13/cobra"
 
@@ -59,5 +60,8 @@ type initReport struct{ identity }
 
 func (r initReport) print(a *app) {
 	a.sayf("%s is now a replica, named %s.", r.Dir, r.Name)
+	if _, port, _ := net.SplitHostPort(r.Listen); port != "0" {
+		a.sayf("Other machines will reach it on UDP port %s.", port)
+	}
 	a.sayf("To add another machine: %s", a.command("invite"))
 }

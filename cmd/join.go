@@ -2,33 +2,38 @@ package cmd
 
 import (
 	"context"
+	"errors"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"episync/cmd/internal/terminal"
 	"episync/fsreplica"
+	"episync/wire"
 )
 
 func (a *app) joinCommand() *cobra.Command {
 	var opts fsreplica.InitOptions
 	c := &cobra.Command{
-		Use:   "join SOURCE DIR",
+		Use:   "join SOURCE [DIR]",
 		Short: "Make a directory a member of a folder, and run the first sync",
 		Long: `Make DIR a member of a folder, and run the first sync. SOURCE is a code from
 invite, or a directory on this machine, which is initialised if need be.
 
 DIR may be new or full: its files are added, and where they differ from the
-folder's, both are kept. If the join is cut short, run it again.`,
+folder's, both are kept. If the join is cut short, run it again. With a
+code and no DIR, a new directory is made here, named as on the inviter.`,
 		Example: `  episync join CODE ~/notes
   episync join ~/notes /media/usb/notes
   episync join --on-demand CODE ~/photos`,
-		Args:              asInUse,
+		Args:              func(c *cobra.Command, args []string) error { return asInUse(c, rejoined(args)) },
 		ValidArgsFunction: completeDirectories,
 		RunE: a.run(func(ctx context.Context, args []string) (report, error) {
 			if err := a.enter(); err != nil {
 				return nil, err
 			}
-			joined, err := fsreplica.Join(ctx, a.base, args[0], args[1], opts, fsreplica.Options{Observe: a.observeSync})
+			args = rejoined(args)
+			joined, err := fsreplica.Join(ctx, a.base, args[0], optional(args[1:]), opts, fsreplica.Options{Observe: a.observeSync})
 			if joined.Name == "" {
 				return nil, err
 			}
@@ -43,6 +48,21 @@ folder's, both are kept. If the join is cut short, run it again.`,
 	memberFlags(c, &opts)
 	c.Flags().BoolVar(&opts.OnDemand, "on-demand", false, "know every file, but store only those fetched or made here")
 	return c
+}
+
+// rejoined puts together a code that the shell has split. Its checksum tells whether the last word is part of it.
+func rejoined(args []string) []string {
+	for end := max(1, len(args)-1); end <= len(args); end++ {
+		code := strings.Join(args[:end], " ")
+		if _, err := wire.ParseInvitation(code); err == nil {
+			return append([]string{code}, args[end:]...)
+		}
+	}
+	// One that is mistyped is better refused for that than for its number of words.
+	if _, err := wire.ParseInvitation(strings.Join(args[:max(0, len(args)-1)], " ")); !errors.Is(err, wire.ErrNotInvitation) {
+		return []string{strings.Join(args[:len(args)-1], " "), args[len(args)-1]}
+	}
+	return args
 }
 
 type joinReport struct {

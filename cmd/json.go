@@ -60,7 +60,7 @@ func (a *app) writeOutcome(failure *fsreplica.Error) {
 		parts = append(parts, a.result)
 	}
 	if failure != nil {
-		fields := failureFields{Error: failure.Message, Hint: failure.Hint}
+		fields := failureFields{Error: failure.Message, Hint: a.local(failure.Hint)}
 		if a.streams {
 			fields.Type, fields.Time = "error", moment{time.Now()}
 		}

@@ -28,7 +28,7 @@ func (a *app) lsCommand() *cobra.Command {
 		Example: `  episync ls
   episync ls photos/2024 --json`,
 		Args: asInUse,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
+		RunE: a.onPaths(func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
 			entries, err := r.List(ctx, cmp.Or(optional(args), "."))
 			if err != nil {
 				return nil, err

@@ -31,7 +31,9 @@ func (a *app) complain(colour terminal.Colour, label, message, hint string) {
 	}
 }
 
-func (a *app) hint(text string) { a.Err.Linef("%s %s", a.Err.Paint(terminal.Bold, "hint:"), text) }
+func (a *app) hint(text string) {
+	a.Err.Linef("%s %s", a.Err.Paint(terminal.Bold, "hint:"), a.local(text))
+}
 
 // printSome prints indented rows, leaving out the end of a long list. Under -q nothing is left
 // out, since those rows are reported only once.
@@ -54,14 +56,20 @@ type pendingPath struct {
 	Reason string `json:"reason"`
 	Code   string `json:"code"`
 	isNew  bool
+	onPeer bool
 }
 
 func newPending(p fsreplica.Pending) pendingPath {
-	return pendingPath{newPath(p.Path), p.Reason, p.Code, p.New}
+	return pendingPath{newPath(p.Path), p.Reason, p.Code, p.New, false}
 }
 
 func (a *app) pendingRows(pending []pendingPath) [][]string {
-	return list(pending, func(p pendingPath) []string { return []string{a.shown(p.Path) + ": " + p.Reason} })
+	return list(pending, func(p pendingPath) []string {
+		if !p.onPeer {
+			p.Reason = a.local(p.Reason)
+		}
+		return []string{a.shown(p.Path) + ": " + p.Reason}
+	})
 }
 
 // warnPending lists paths under a heading such as "2 paths left behind".

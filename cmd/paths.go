@@ -68,3 +68,16 @@ func (a *app) inFolder(arg string) string {
 	dir, name := filepath.Split(absolute(a.base, arg))
 	return filepath.ToSlash(relative(a.folder, filepath.Join(resolved(dir), name)))
 }
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// absoluteIfPath keeps the meaning of a PEER that is a path, where the base directory is not the replica's.
+func (a *app) absoluteIfPath(peer string) string {
+	if full := absolute(a.base, peer); exists(filepath.Join(full, ".episync")) || strings.ContainsAny(peer, `/\`) {
+		return full
+	}
+	return peer
+}

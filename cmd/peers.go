@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"context"
+	"net"
 	"strings"
 	"time"
 
@@ -16,7 +17,7 @@ func (a *app) peersCommand() *cobra.Command {
 		Use:   "peers",
 		Short: "List the other members, remove one, or set its address",
 		Long: `List the other members, with their addresses, the last contact, and how many
-updates each lacked when last heard of.`,
+updates each lacked when last heard of. Up to date means stored there.`,
 		Example: `  episync peers
   episync peers remove old-laptop`,
 		Args:                       noUnknownCommand,
@@ -45,7 +46,7 @@ The files that it already has stay on its disk.`,
 			return removedReport{args[0]}, nil
 		}),
 	}, &cobra.Command{
-		Use:               "address NAME HOST:PORT",
+		Use:               "address NAME HOST[:PORT]",
 		Short:             "Say where a member can be reached",
 		Example:           "  episync peers address server home.example.org:21300",
 		Args:              asInUse,
@@ -54,7 +55,16 @@ The files that it already has stay on its disk.`,
 			if err := r.SetAddress(ctx, args[0], args[1]); err != nil {
 				return nil, err
 			}
-			return addressReport{args[0], args[1]}, nil
+			peers, err := r.Peers(ctx)
+			set := addressReport{args[0], args[1]}
+			for _, p := range peers {
+				for _, address := range p.Addresses {
+					if host, _, _ := net.SplitHostPort(address); strings.EqualFold(p.Name, set.Name) && host == strings.Trim(set.Address, "[]") {
+						set.Address = address // with the port that it was given
+					}
+				}
+			}
+			return set, err
 		}),
 	})
 	return c
@@ -67,15 +77,18 @@ type peer struct {
 	LastContact moment   `json:"last_contact"`
 	Behind      uint64   `json:"behind"`
 	OnDemand    bool     `json:"on_demand"`
+	heard       bool
 }
 
 func newPeer(p fsreplica.Peer) peer {
-	return peer{p.Name, p.ID.String(), words(p.Addresses), moment{p.LastContact}, p.Behind, p.OnDemand}
+	return peer{p.Name, p.ID.String(), words(p.Addresses), moment{p.LastContact}, p.Behind, p.OnDemand, p.Heard}
 }
 
 func (p peer) lag() string {
 	lag := "up to date"
-	if p.Behind > 0 {
+	if p.Behind > 0 && p.heard {
+		lag = "does not store everything yet"
+	} else if p.Behind > 0 {
 		lag = terminal.Count(p.Behind, "update") + " behind"
 	}
 	if p.OnDemand {
@@ -106,6 +119,7 @@ type removedReport struct {
 
 func (r removedReport) print(a *app) {
 	a.sayf("Removed %s. The other members learn of it at their next sync.", r.Removed)
+	a.sayf("What it has changed since its last sync stays on its own disk.")
 }
 
 type addressReport struct {

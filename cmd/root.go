@@ -22,6 +22,7 @@ type app struct {
 	json, quiet, verbose bool
 
 	base   string // the directory that we act as if started in, with links resolved
+	within string // an argument that leads to the replica, if base does not
 	folder string // the top of the replica, once it is known
 
 	started  bool   // the arguments were understood, and a command began
@@ -63,8 +64,9 @@ func (a *app) root() *cobra.Command {
 No edit is lost, and no deleted file comes back.
 
 Commands find the folder from the working directory upwards, as git does.
+From outside, name it: episync status ~/notes, or episync -C ~/notes status.
 A PEER is a member's name, a HOST:PORT, or the path of a replica on this
-machine. Durations are written 90s, 15m, 12h or 30d.
+machine. Durations are written 90s, 15m, 12h, 30d or 4w.
 
 ` + exitCodesHelp,
 		Example: `  laptop1$ episync init ~/notes
@@ -104,9 +106,9 @@ machine. Durations are written 90s, 15m, 12h or 30d.
 			root.AddCommand(c)
 		}
 	}
-	group("Start:", a.initCommand(), a.inviteCommand(), a.joinCommand())
+	group("Start:", a.initCommand(), a.inviteCommand(), a.joinCommand(), a.leaveCommand())
 	group("Keep in step:", a.syncCommand(), a.serveCommand(), a.serviceCommand(), a.statusCommand(), a.peersCommand(), a.waitCommand())
-	group("Single files:", a.lsCommand(), a.fetchCommand(), a.evictCommand())
+	group("Single files:", a.lsCommand(), a.ignoredCommand(), a.fetchCommand(), a.evictCommand())
 	group("Settle and recover:", a.conflictsCommand(), a.resolveCommand(), a.historyCommand(), a.restoreCommand(), a.tombstonesCommand(), a.verifyCommand())
 	root.AddCommand(a.versionCommand(), a.completionCommand())
 	root.SetHelpCommand(helpCommand())

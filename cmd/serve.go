@@ -13,18 +13,19 @@ import (
 func (a *app) serveCommand() *cobra.Command {
 	var opts fsreplica.ServeOptions
 	c := &cobra.Command{
-		Use:   "serve",
+		Use:   "serve [DIR]",
 		Short: "Answer peers, watch the folder and spread changes",
 		Long: `Answer peers, watch the folder and spread changes, until interrupted. Every
 other command still works meanwhile.
 
 It logs one line per event on stdout, or with --json one object per line.
 With -q it logs only warnings and new conflicts.`,
-		Example: `  episync -C ~/notes serve
+		Example: `  episync serve ~/notes
   episync serve --passive --json`,
 		Args:              asInUse,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.run(func(ctx context.Context, _ []string) (report, error) {
+		ValidArgsFunction: completeDirectories,
+		RunE: a.run(func(ctx context.Context, args []string) (report, error) {
+			a.at(args)
 			a.streams = true
 			r, err := a.open(a.logEvent)
 			if err != nil {
@@ -43,6 +44,8 @@ type eventFields struct {
 	Peer    string `json:"peer,omitempty"`
 	Path    string `json:"path,omitempty"`
 	RawPath []byte `json:"path_base64,omitempty"`
+	From    string `json:"from,omitempty"`
+	RawFrom []byte `json:"from_base64,omitempty"`
 	Text    string `json:"text,omitempty"`
 	Hint    string `json:"hint,omitempty"`
 }
@@ -56,12 +59,15 @@ func (a *app) logEvent(e fsreplica.Event) {
 		e.Text = "" // a secret, and logs are kept
 	}
 	if a.json {
-		a.writeJSON(eventFields{string(e.Kind), moment{e.Time}, e.Peer, e.Path, rawUnlessUTF8(e.Path), e.Text, e.Hint})
+		a.writeJSON(eventFields{string(e.Kind), moment{e.Time}, e.Peer, e.Path, rawUnlessUTF8(e.Path), e.From, rawUnlessUTF8(e.From), e.Text, a.local(e.Hint)})
+		return
+	}
+	if toldAsOne(e) {
 		return
 	}
 	stamp, line := e.Time.Local().Format(time.DateTime), a.describe(e)
 	if e.Hint != "" {
-		line += "; " + e.Hint
+		line += "; " + a.local(e.Hint)
 	}
 	if urgent {
 		a.Out.Linef("%s %s %s", stamp, a.Out.Paint(terminal.Yellow, "warning:"), line)

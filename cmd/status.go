@@ -14,20 +14,29 @@ import (
 
 func (a *app) statusCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "status",
+		Use:   "status [DIR]",
 		Short: "Show the folder, what needs attention, and each peer's lag",
 		Long: `Scan the folder, then show what is pending and why, the conflicts, and how far
-behind each peer was when last heard of. It does not touch the network.`,
+behind each peer was when last heard of. It dials nobody. With -v it also lists
+the changes that no other member stores yet.`,
 		Example: `  episync status
-  episync -C ~/notes status --json`,
+  episync status ~/notes --json`,
 		Args:              asInUse,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+		ValidArgsFunction: completeDirectories,
+		RunE: a.onFolder(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
 			status, err := r.Status(ctx)
 			if err != nil {
 				return nil, err
 			}
-			return newStatusReport(status), nil
+			report := newStatusReport(status)
+			if a.verbose {
+				unshared, err := r.Unshared(ctx)
+				if err != nil {
+					return nil, err
+				}
+				report.Unshared = list(unshared, newPath)
+			}
+			return report, nil
 		}),
 	}
 }
@@ -50,6 +59,32 @@ type statusReport struct {
 	Peers          []peer            `json:"peers"`
 	Upgrade        []string          `json:"upgrade"`
 	Loose          []pathField       `json:"loose"`
+	Transfers      []transfer        `json:"transfers"`
+	RemovedBy      []string          `json:"removed_by"`
+	Doubts         []doubt           `json:"doubtful_rules"`
+	Unshared       []pathField       `json:"unshared,omitzero"`
+}
+
+type transfer struct {
+	pathField
+	Peer     string `json:"peer"`
+	Incoming bool   `json:"incoming"`
+	Bytes    int64  `json:"bytes"`
+	Size     int64  `json:"size"`
+	Rate     int64  `json:"rate"`
+}
+
+func (t transfer) row(a *app) []string {
+	way := "to "
+	if t.Incoming {
+		way = "from "
+	}
+	return []string{a.shown(t.Path), way + t.Peer, fmt.Sprintf("%d%% of %s", 100*t.Bytes/t.Size, terminal.Size(t.Size)), terminal.Size(t.Rate) + "/s"}
+}
+
+type doubt struct {
+	rule
+	Why string `json:"why"`
 }
 
 type tombstoneCounts struct {
@@ -65,6 +100,10 @@ func newStatusReport(s fsreplica.Status) statusReport {
 		HeldDeletes: s.HeldDeletes, Pending: list(s.Pending, newPending),
 		Tombstones: tombstoneCounts{s.Active, s.Dormant}, Peers: list(s.Peers, newPeer),
 	}
+	r.Transfers = list(s.Transfers, func(t fsreplica.Transfer) transfer {
+		return transfer{newPath(t.Path), t.Peer, t.Incoming, t.Bytes, t.Size, t.Rate}
+	})
+	r.RemovedBy, r.Doubts = words(s.RemovedBy), list(s.Doubts, func(d fsreplica.Doubt) doubt { return doubt{rule(d.Rule), d.Why} })
 	r.Upgrade, r.Loose = []string{}, list(s.Loose, newPath)
 	for _, p := range s.Peers {
 		if p.Outdated {
@@ -87,6 +126,22 @@ func (r statusReport) print(a *app) {
 	section := func(heading string) {
 		a.sayf("")
 		a.Out.Linef("%s", a.Out.Paint(terminal.Yellow, heading))
+	}
+	if len(r.RemovedBy) > 0 {
+		section("This member has been removed from the folder, says " + strings.Join(r.RemovedBy, ", ") + ", and syncs no more:")
+		a.Out.Linef("  `%s` makes this a plain directory, which can then join with a new invitation", a.command("leave", "--force"))
+	}
+	if len(r.Transfers) > 0 && !a.quiet {
+		a.sayf("\n%s under way:", terminal.Count(len(r.Transfers), "transfer"))
+		a.printSome(a.Out, list(r.Transfers, func(t transfer) []string { return t.row(a) }))
+	}
+	if len(r.Unshared) > 0 {
+		a.sayf("\n%s that no other member stores yet:", terminal.Count(len(r.Unshared), "change"))
+		a.printPaths(r.Unshared)
+	}
+	if len(r.Doubts) > 0 {
+		section(terminal.Count(len(r.Doubts), "ignore rule") + " that cannot be meant:")
+		a.printSome(a.Out, list(r.Doubts, func(d doubt) []string { return []string{d.place(a) + ": " + d.Pattern, d.Why} }))
 	}
 	if r.Auxiliary > 0 {
 		a.sayf("\n%s fetched ahead of a sync:", terminal.Count(r.Auxiliary, "path"))

@@ -20,7 +20,8 @@ func (a *app) syncCommand() *cobra.Command {
 		Short: "Exchange changes with peers, once",
 		Long: `Exchange changes with each PEER, or with all that can be reached. A PEER is a
 member's name, a HOST:PORT, or the path of a replica on this machine. One on
-another machine must be running serve.
+another machine must be running serve. From outside any replica, the first
+argument is the folder.
 
 Exit 0 means that the disks agree; conflicts keep both sides, and do not change
 that. Exit 3 means that paths were left behind or deletions held, on either
@@ -30,11 +31,16 @@ With -q it is silent while all is well or peers are merely asleep, as cron needs
 		Example: `  episync sync
   episync sync --pull desktop
   episync sync --dry-run /media/usb/notes
-  episync -C ~/notes sync -q --timeout 10m`,
+  episync sync ~/notes -q --timeout 10m`,
 		Args:              asInUse,
 		ValidArgsFunction: a.completePeers(cobra.ShellCompDirectiveDefault),
 		RunE: a.run(func(ctx context.Context, args []string) (report, error) {
-			opts.Peers = args
+			if err := a.enter(); err != nil {
+				return nil, err
+			}
+			if opts.Peers, opts.Name = args, a.verbose; len(args) > 0 && exists(absolute(a.base, args[0])) && a.leadsIn(args[0]) {
+				opts.Peers = list(args[1:], a.absoluteIfPath)
+			}
 			return a.sync(ctx, opts, timeout)
 		}),
 	}

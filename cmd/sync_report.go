@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -28,6 +29,8 @@ type peerSync struct {
 	Error          string        `json:"error"`
 	Hint           string        `json:"hint"`
 	FullComparison bool          `json:"full_comparison"`
+	Here           tally         `json:"here"`
+	There          tally         `json:"there"`
 	ItemsReceived  int           `json:"items_received"`
 	ItemsSent      int           `json:"items_sent"`
 	FilesReceived  int           `json:"files_received"`
@@ -37,6 +40,14 @@ type peerSync struct {
 	Pending        []pendingPath `json:"pending"`
 	PendingCount   int           `json:"pending_count"`
 	HeldDeletes    int           `json:"held_deletes"`
+	untallied      bool
+}
+
+type tally struct {
+	Added   int `json:"added"`
+	Changed int `json:"changed"`
+	Moved   int `json:"moved"`
+	Deleted int `json:"deleted"`
 }
 
 type change struct {
@@ -65,13 +76,19 @@ func newSyncReport(r fsreplica.SyncResult, failure error) syncReport {
 func newPeerSync(p fsreplica.PeerSync) peerSync {
 	return peerSync{
 		Name: p.Name, Reached: p.Reached, Asleep: p.Asleep, Error: p.Error, Hint: p.Hint,
-		FullComparison: p.FullComparison,
-		ItemsReceived:  p.ItemsReceived, ItemsSent: p.ItemsSent,
+		FullComparison: p.FullComparison, Here: tally(p.Here), There: tally(p.There), untallied: p.Untallied,
+		ItemsReceived: p.ItemsReceived, ItemsSent: p.ItemsSent,
 		FilesReceived: p.FilesReceived, FilesSent: p.FilesSent,
 		BytesReceived: p.BytesReceived, BytesSent: p.BytesSent,
-		Pending: list(p.Pending, newPending), PendingCount: max(p.PendingCount, len(p.Pending)),
+		Pending: list(p.Pending, newPendingOnPeer), PendingCount: max(p.PendingCount, len(p.Pending)),
 		HeldDeletes: p.HeldDeletes,
 	}
+}
+
+func newPendingOnPeer(p fsreplica.Pending) pendingPath {
+	pending := newPending(p)
+	pending.onPeer = true
+	return pending
 }
 
 func (r syncReport) undone() bool {
@@ -103,7 +120,7 @@ func (r syncReport) printPeer(a *app, p peerSync) {
 	case p.Error != "":
 		a.warn(p.Name+": "+p.Error, p.Hint)
 	case r.DryRun:
-		r.printPlan(a, p.Name)
+		r.printPlan(a, p)
 	case p.Reached:
 		a.sayf("%s: %s", p.Name, p.summary(p.undone() || len(r.Pending) > 0 || r.HeldDeletes > 0))
 	}
@@ -116,31 +133,34 @@ func (r syncReport) printPeer(a *app, p peerSync) {
 	}
 }
 
-func (p peerSync) summary(undone bool) string {
-	var moved []string
-	add := func(verb string, items, files int) {
-		switch {
-		case files > 0:
-			moved = append(moved, verb+" "+terminal.Count(files, "file"))
-		case items > 0:
-			moved = append(moved, verb+" "+terminal.Count(items, "change"))
-		}
+// counts spells what was done on each disk, or "" for nothing.
+func (p peerSync) counts() string {
+	var sides []string
+	if here := fsreplica.Tally(p.Here).String(); here != "" {
+		sides = append(sides, here+" here")
 	}
-	add("received", p.ItemsReceived, p.FilesReceived)
-	add("sent", p.ItemsSent, p.FilesSent)
-	switch {
-	case moved != nil:
-		return fmt.Sprintf("%s (%s on the wire)", strings.Join(moved, ", "), terminal.Size(p.BytesReceived+p.BytesSent))
+	if there := fsreplica.Tally(p.There).String(); there != "" {
+		sides = append(sides, there+" there")
+	} else if p.untallied && p.ItemsSent > 0 {
+		sides = append(sides, terminal.Count(p.ItemsSent, "update")+" sent")
+	}
+	return strings.Join(sides, "; ")
+}
+
+func (p peerSync) summary(undone bool) string {
+	switch counts := p.counts(); {
+	case counts != "" || p.ItemsReceived+p.ItemsSent > 0:
+		return fmt.Sprintf("%s (%s on the wire)", cmp.Or(counts, "no file changed"), terminal.Size(p.BytesReceived+p.BytesSent))
 	case undone:
 		return "nothing moved"
 	}
 	return "up to date"
 }
 
-func (r syncReport) printPlan(a *app, peer string) {
+func (r syncReport) printPlan(a *app, p peerSync) {
 	var rows [][]string
 	for _, c := range r.Planned {
-		if c.Peer != peer {
+		if c.Peer != p.Name {
 			continue
 		}
 		side := "there"
@@ -149,7 +169,7 @@ func (r syncReport) printPlan(a *app, peer string) {
 		}
 		rows = append(rows, []string{c.Action, side, a.shown(c.Path)})
 	}
-	a.sayf("%s: a sync would make %s", peer, terminal.Count(len(rows), "change"))
+	a.sayf("%s: after a sync, %s", p.Name, cmp.Or(p.counts(), "no file changed"))
 	if !a.quiet {
 		a.Out.Table("  ", rows)
 	}

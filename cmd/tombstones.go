@@ -12,15 +12,15 @@ import (
 
 func (a *app) tombstonesCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:   "tombstones",
+		Use:   "tombstones [DIR]",
 		Short: "List the records of deletions",
 		Long: `List the death certificates, which keep deleted files from coming back. Every
 member keeps one while it is active; after that only its retention sites do,
 while it is dormant.`,
 		Example:           "  episync tombstones",
 		Args:              asInUse,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+		ValidArgsFunction: completeDirectories,
+		RunE: a.onFolder(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
 			kept, err := r.Tombstones(ctx)
 			if err != nil {
 				return nil, err

@@ -12,15 +12,15 @@ import (
 func (a *app) verifyCommand() *cobra.Command {
 	var repair bool
 	c := &cobra.Command{
-		Use:   "verify",
+		Use:   "verify [DIR]",
 		Short: "Check every file and the catalog for damage",
 		Long: `Hash every file again, and check the catalog. Damage is never spread to other
 members. While any remains, the exit code is 3.`,
 		Example: `  episync verify
   episync verify --repair`,
 		Args:              asInUse,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+		ValidArgsFunction: completeDirectories,
+		RunE: a.onFolder(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
 			v, err := r.Verify(ctx, repair)
 			if err == nil {
 				err = partialIf(len(v.Damaged) > 0)

@@ -17,7 +17,7 @@ func (a *app) waitCommand() *cobra.Command {
 	var copies int
 	var timeout time.Duration
 	c := &cobra.Command{
-		Use:   "wait",
+		Use:   "wait [DIR]",
 		Short: "Wait until other members store all that is here",
 		Long: `Wait until all that is here is stored on other members, and act as serve
 meanwhile. It exits 3 at the timeout. Ignored files are stored nowhere else.
@@ -26,9 +26,9 @@ A member on demand counts only if it is reached, and stores every file.`,
 		Example: `  episync wait
   episync wait --copies 1 --timeout 5m && poweroff`,
 		Args:              asInUse,
-		ValidArgsFunction: cobra.NoFileCompletions,
+		ValidArgsFunction: completeDirectories,
 	}
-	c.RunE = a.onReplica(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
+	c.RunE = a.onFolder(func(ctx context.Context, r *fsreplica.Replica, _ []string) (report, error) {
 		if c.Flags().Changed("copies") && copies < 1 {
 			return nil, usage("give 1 or more, or leave it out to wait for every member", "--copies is %d", copies)
 		}

@@ -32,6 +32,14 @@ func (c call) info() Info {
 	return infoOf(c.replica.Home, c.replica.Group.Self(), c.replica.Settings().Listen)
 }
 
+// follow has the caller shown the progress of a server's own work, which the call may be waiting for.
+func (c call) follow() (stop func()) {
+	if !c.node.Serving() {
+		return func() {}
+	}
+	return c.replica.Activity.Follow(c.tell)
+}
+
 // refresh scans and sweeps.
 func (c call) refresh(ctx context.Context) error {
 	if err := c.replica.Scanner.Refresh(ctx, false, c.tell); err != nil {

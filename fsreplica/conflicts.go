@@ -6,8 +6,10 @@ import (
 	"path/filepath"
 	"time"
 
+	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/rules/item"
+	"episync/fsreplica/internal/rules/reason"
 )
 
 // Conflict is a path with concurrent versions. The one that keeps the name comes first.
@@ -84,6 +86,10 @@ var resolveOp = define("resolve", func(ctx context.Context, c call, opts Resolve
 	}
 	from, release := c.sources(ctx)
 	defer release()
+	return true, resolve(ctx, c, from, paths[0], opts)
+})
+
+func resolve(ctx context.Context, c call, from local.Sources, path item.Path, opts ResolveOptions) error {
 	switch conflicts := c.replica.Conflicts; {
 	case opts.Merged != "":
 		if !filepath.IsAbs(opts.Merged) {
@@ -91,14 +97,54 @@ var resolveOp = define("resolve", func(ctx context.Context, c call, opts Resolve
 		}
 		text, err := os.ReadFile(opts.Merged)
 		if err != nil {
-			return false, err
+			return err
 		}
-		return true, conflicts.Accept(ctx, from, paths[0], opts.Inputs, text)
+		return conflicts.Accept(ctx, from, path, opts.Inputs, text)
 	case opts.Merge:
-		return true, conflicts.Merge(ctx, from, paths[0])
+		return conflicts.Merge(ctx, from, path)
 	default:
-		return true, conflicts.Keep(ctx, from, paths[0], opts.Keep)
+		return conflicts.Keep(ctx, from, path, opts.Keep)
 	}
+}
+
+// Resolved is the outcome of ResolveAll.
+type Resolved struct {
+	Paths   []string
+	Pending []Pending // the conflicts that stay
+}
+
+// ResolveAll settles the conflict at each of paths, or for a directory that has none itself, those below
+// it, by opts.Keep or opts.Merge. If there is only one to settle, its failure is the error.
+func (r *Replica) ResolveAll(ctx context.Context, paths []string, opts ResolveOptions) (Resolved, error) {
+	return resolveAllOp.run(ctx, r, resolving{paths, ResolveOptions{Keep: opts.Keep, Merge: opts.Merge}})
+}
+
+type resolving struct {
+	Paths   []string
+	Options ResolveOptions
+}
+
+var resolveAllOp = define("resolve all", func(ctx context.Context, c call, req resolving) (done Resolved, err error) {
+	paths, err := c.paths(req.Paths...)
+	if err == nil {
+		paths, err = c.replica.Conflicts.Named(paths)
+	}
+	if err != nil {
+		return done, err
+	}
+	from, release := c.sources(ctx)
+	defer release()
+	for _, path := range paths {
+		switch err := resolve(ctx, c, from, path, req.Options); {
+		case err == nil:
+			done.Paths = append(done.Paths, string(path))
+		case len(paths) == 1 || local.IsStale(err) || ctx.Err() != nil:
+			return done, err
+		default:
+			done.Pending = append(done.Pending, Pending{Path: string(path), Reason: problem.From(err).Message, Code: string(reason.Conflict)})
+		}
+	}
+	return done, nil
 })
 
 // MergeInputs are the contents that a merge program needs.

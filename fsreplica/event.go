@@ -19,8 +19,9 @@ const (
 	Lost       = EventKind(event.Lost)       // Peer; Text is the cause
 	Synced     = EventKind(event.Synced)     // Peer; Text sums up what moved
 	Changed    = EventKind(event.Changed)    // Path changed here; Text is added, edited or deleted
-	Installed  = EventKind(event.Installed)  // Path was written here
-	Removed    = EventKind(event.Removed)    // Path was removed here
+	Installed  = EventKind(event.Installed)  // Path was written here; Text is added, changed, or moved, and then From is its old path
+	Removed    = EventKind(event.Removed)    // Path was removed here; Text is deleted, or moved if an Installed event has it as From
+	Sent       = EventKind(event.Sent)       // as Installed or Removed, on the disk of Peer; see SyncOptions
 	Merged     = EventKind(event.Merged)     // Path was merged
 	Conflicted = EventKind(event.Conflicted) // Path is newly in conflict
 	Noted      = EventKind(event.Noted)      // Text, perhaps about Path, needs nobody
@@ -33,6 +34,7 @@ type Event struct {
 	Time     time.Time
 	Peer     string
 	Path     string
+	From     string
 	Text     string
 	Hint     string
 	Progress Progress
@@ -46,5 +48,5 @@ type Progress struct {
 }
 
 func eventOf(e event.Event) Event {
-	return Event{Kind: EventKind(e.Kind), Time: e.Time, Peer: e.Peer, Path: e.Path, Text: e.Text, Hint: e.Hint, Progress: Progress(e.Progress)}
+	return Event{Kind: EventKind(e.Kind), Time: e.Time, Peer: e.Peer, Path: e.Path, From: e.From, Text: e.Text, Hint: e.Hint, Progress: Progress(e.Progress)}
 }

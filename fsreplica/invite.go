@@ -3,10 +3,14 @@ package fsreplica
 import (
 	"cmp"
 	"context"
+	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/node"
 	"episync/fsreplica/internal/rules/roster"
 	"episync/fsreplica/internal/storage/home"
@@ -18,7 +22,7 @@ type InviteOptions struct {
 	Expires   time.Duration // zero is an hour
 	Addresses []string      // empty is where this replica listens
 	// Wait serves, unless something already does, until the newcomer's first sync is over. The
-	// code comes first, as an Invited event.
+	// code comes first, as an Invited event. If the wait is cut short, a code that is unused is revoked.
 	Wait bool
 }
 
@@ -27,6 +31,7 @@ type Invitation struct {
 	Code     string
 	Expires  time.Time
 	Newcomer string // who used it, if that was waited for
+	ID       string // names it to Revoke, and is no secret
 }
 
 // inviting is a request for an invitation.
@@ -39,6 +44,13 @@ type inviting struct {
 // Invite makes an invitation. See [InviteOptions] for waiting until it is used.
 func (r *Replica) Invite(ctx context.Context, opts InviteOptions) (Invitation, error) {
 	asked := inviting{InviteOptions: opts}
+	defer func() {
+		if ctx.Err() != nil && opts.Wait && asked.Code != "" {
+			tidying, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+			defer cancel()
+			_, _ = r.Revoke(tidying, asked.Code) // it has been used, or else goes with the next invitation
+		}
+	}()
 	return inviteOp.runAs(ctx, r, request[inviting]{
 		next: func() inviting { return asked },
 		tell: func(e event.Event) {
@@ -53,19 +65,25 @@ func (r *Replica) Invite(ctx context.Context, opts InviteOptions) (Invitation, e
 
 var inviteOp = define("invite", func(ctx context.Context, c call, req inviting) (made Invitation, err error) {
 	if made.Code = req.Code; made.Code == "" {
-		if made.Code, err = invite(ctx, c.node, req.InviteOptions, req.Local); err != nil {
+		if made.Code, err = invite(ctx, c.node, req.InviteOptions, req.Local, req.InviteOptions.Wait && !c.served); err != nil {
 			return made, err
 		}
 		c.tell(event.Event{Kind: event.Invited, Text: made.Code})
 	}
 	group := c.replica.Group
 	parsed, err := wire.ParseInvitation(made.Code)
+	made.ID = string(home.IDOf(parsed.Secret))
+	group.Attended.Store(home.IDOf(parsed.Secret), true)
+	defer group.Attended.Delete(home.IDOf(parsed.Secret))
+	defer c.follow()()
 	for err == nil {
 		changed := group.Changed.Next()
-		invitation, _ := group.Invitations.Get(parsed.Secret)
+		invitation, known := group.Invitations.Get(parsed.Secret)
 		made.Expires, made.Newcomer = time.Unix(0, invitation.Expires), string(invitation.Name)
 		var expired <-chan time.Time
 		switch left := made.Expires.Sub(c.replica.Edges.Now()); {
+		case !known:
+			return made, problem.New(problem.Failed, "run `episync invite` again for a new one", "the invitation has been revoked")
 		case !req.InviteOptions.Wait || c.served || invitation.Synced:
 			return made, nil
 		case invitation.Used():
@@ -84,13 +102,15 @@ var inviteOp = define("invite", func(ctx context.Context, c call, req inviting) 
 	return made, err
 })
 
-func invite(ctx context.Context, n *node.Node, opts InviteOptions, onThisMachine bool) (code string, err error) {
+func invite(ctx context.Context, n *node.Node, opts InviteOptions, onThisMachine, attended bool) (code string, err error) {
 	r := n.Replica
-	invitation := wire.Invitation{Inviter: r.Group.Key, Addresses: opts.Addresses}
+	invitation := wire.Invitation{Inviter: r.Group.Key}
 	for _, address := range opts.Addresses {
+		address = n.WithPort(address, r.Group.Key)
 		if err := roster.CheckAddress(address); err != nil {
 			return "", err
 		}
+		invitation.Addresses = append(invitation.Addresses, address)
 	}
 	if !onThisMachine {
 		if invitation.Addresses == nil {
@@ -103,7 +123,55 @@ func invite(ctx context.Context, n *node.Node, opts InviteOptions, onThisMachine
 			return "", err
 		}
 	}
+	// A command that was killed could not revoke its code.
+	if err := r.Group.Invitations.Revoke(func(id home.InvitationID, i home.Invitation) bool { return abandoned(r, id, i) }); err != nil {
+		return "", err
+	}
 	r.Edges.Fill(invitation.Secret[:])
 	now := r.Edges.Now()
-	return invitation.String(), r.Group.Invitations.Put(invitation.Secret, home.Invitation{Expires: now.Add(cmp.Or(opts.Expires, time.Hour)).UnixNano()}, now)
+	made := home.Invitation{Expires: now.Add(cmp.Or(opts.Expires, time.Hour)).UnixNano(), Attended: attended}
+	return invitation.String(), r.Group.Invitations.Put(invitation.Secret, made, now)
 }
+
+func abandoned(r *local.Replica, id home.InvitationID, i home.Invitation) bool {
+	_, waiting := r.Group.Attended.Load(id)
+	return i.Attended && !waiting
+}
+
+// Invitations lists those that would admit a newcomer now, without their codes. The first expires first.
+func (r *Replica) Invitations(ctx context.Context) ([]Invitation, error) {
+	return invitationsOp.run(ctx, r, false)
+}
+
+var invitationsOp = define("invitations", func(_ context.Context, c call, _ none) (open []Invitation, err error) {
+	for id, i := range c.replica.Group.Invitations.Open(c.replica.Edges.Now()) {
+		open = append(open, Invitation{ID: string(id), Expires: time.Unix(0, i.Expires)})
+	}
+	slices.SortFunc(open, func(a, b Invitation) int { return a.Expires.Compare(b.Expires) })
+	return open, nil
+})
+
+// Revoke ends the open invitation with this id or code, or all of them if that is empty, and lists them.
+func (r *Replica) Revoke(ctx context.Context, which string) ([]Invitation, error) {
+	if parsed, err := wire.ParseInvitation(which); err == nil {
+		which = string(home.IDOf(parsed.Secret))
+	} else if !errors.Is(err, wire.ErrNotInvitation) {
+		return nil, described(mistyped(err))
+	}
+	return revokeOp.run(ctx, r, strings.ToLower(which))
+}
+
+var revokeOp = define("revoke", func(ctx context.Context, c call, which string) (revoked []Invitation, err error) {
+	now := c.replica.Edges.Now()
+	err = c.replica.Group.Revoke(ctx, func(id home.InvitationID, i home.Invitation) bool {
+		chosen := i.Open(now) && (which == "" || which == string(id))
+		if chosen {
+			revoked = append(revoked, Invitation{ID: string(id), Expires: time.Unix(0, i.Expires)})
+		}
+		return chosen
+	})
+	if err == nil && which != "" && revoked == nil {
+		err = problem.New(problem.Usage, "`episync invite --list` lists them; to expel whoever has used one, see `episync peers`", "no open invitation has the id %.40q", which)
+	}
+	return revoked, err
+})

@@ -3,6 +3,7 @@ package fsreplica
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -64,6 +65,7 @@ func Init(ctx context.Context, dir string, opts InitOptions, with Options) (Info
 		return Info{}, described(err)
 	}
 	opts.OnDemand = false
+	defer e.Flush()
 	self, err := enrol.Init(ctx, home.Of(dir), enrol.Options(opts), e)
 	if err != nil {
 		return Info{}, described(err)
@@ -73,15 +75,19 @@ func Init(ctx context.Context, dir string, opts InitOptions, with Options) (Info
 }
 
 // Join makes dir a member of a folder, and runs the first sync. source is an invitation, or a
-// directory on this machine, which is initialised if need be. Relative paths start from base. If a
-// join is cut short, the same one carries on.
+// directory on this machine, which is initialised if need be. Relative paths start from base. With an
+// invitation, an empty dir is a new directory in base, named as on the inviter. If a join is cut short,
+// the same one carries on.
 func Join(ctx context.Context, base, source, dir string, opts InitOptions, with Options) (JoinResult, error) {
 	base, err := absolute(base)
 	if err != nil {
 		return JoinResult{}, err
 	}
-	r := &Replica{home: home.Of(home.Resolve(base, dir)), base: base}
-	if r.edges, err = with.edges(); err == nil {
+	r := &Replica{base: base}
+	if r.edges, err = with.edges(); err == nil && dir == "" {
+		dir, err = newDirectory(ctx, base, source, r.edges)
+	}
+	if r.home = home.Of(home.Resolve(base, dir)); err == nil {
 		err = enrol.Check(r.home, enrol.Options(opts))
 	}
 	if err != nil {
@@ -94,7 +100,7 @@ func Join(ctx context.Context, base, source, dir string, opts InitOptions, with 
 	if info, missing := os.Stat(path); errors.Is(err, wire.ErrNotInvitation) || missing == nil && info.IsDir() {
 		peer, err = path, r.joinLocal(ctx, path, opts)
 	} else if err != nil {
-		err = problem.New(problem.Usage, "copy all of it again, as `episync invite` printed it", "%v", err)
+		err = mistyped(err)
 	} else {
 		peer, err = invitation.Inviter.String(), r.joinInvited(ctx, invitation, opts)
 	}
@@ -102,6 +108,30 @@ func Join(ctx context.Context, base, source, dir string, opts InitOptions, with 
 		return JoinResult{}, described(err)
 	}
 	return joinOp.run(ctx, r, peer)
+}
+
+func mistyped(err error) error {
+	return problem.New(problem.Usage, "copy all of it again, as `episync invite` printed it", "%v", err)
+}
+
+// newDirectory chooses one for a join that names none. The inviter has the choice, so it must be no
+// directory of the user's: that would be spread.
+func newDirectory(ctx context.Context, base, code string, e edges.Edges) (string, error) {
+	invitation, err := wire.ParseInvitation(code)
+	if errors.Is(err, wire.ErrNotInvitation) {
+		return "", problem.New(problem.Usage, "write `episync join SOURCE DIR`; only a code needs no DIR", "DIR is missing")
+	} else if err != nil {
+		return "", mistyped(err)
+	}
+	name, err := enrol.Title(ctx, invitation, e)
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Join(base, name)
+	if _, err := os.Lstat(dir); errors.Is(err, fs.ErrNotExist) || enrol.CutShort(home.Of(dir), invitation.Inviter) {
+		return dir, nil
+	}
+	return "", problem.New(problem.Usage, "name a directory after the code; if you name this one, its files are added to the folder", "%q exists already", dir)
 }
 
 // joinOp is a newcomer's sync with its inviter. One that came over the network says where it will listen.

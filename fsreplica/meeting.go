@@ -120,6 +120,7 @@ func (m *meeting) catchUp(ctx context.Context) error {
 		m.ack.State = *caught.Pulled.State
 	}
 	m.moved.ItemsReceived += caught.Pulled.Items
+	m.moved.Here = Tally(event.Tally(m.moved.Here).Plus(caught.Installed.Tally))
 	m.moved.FilesReceived += caught.Installed.Received
 	m.moved.FullComparison = m.moved.FullComparison || caught.Pulled.Full
 	m.retired = append(m.retired, caught.Installed.Retired...)
@@ -127,9 +128,19 @@ func (m *meeting) catchUp(ctx context.Context) error {
 }
 
 func (m *meeting) push(ctx context.Context) (err error) {
-	defer m.link.ShowSending(m.tell)()
-	if m.ack, err = m.link.Push(ctx, true); err != nil {
+	peer := exchange.Installs
+	if m.opts.Name {
+		peer = exchange.Lists
+	}
+	if m.ack, err = m.link.Push(ctx, peer); err != nil {
 		return err
+	}
+	if t := m.ack.Tally; t != nil {
+		m.moved.There = Tally(event.Tally(m.moved.There).Plus(event.Tally{Added: t.Added, Changed: t.Changed, Moved: t.Moved, Deleted: t.Deleted}))
+	}
+	m.moved.Untallied = m.ack.Tally == nil
+	for _, done := range m.ack.Done {
+		m.tell(event.Event{Kind: event.Sent, Peer: m.link.Name, Path: done.Path, From: done.From, Text: done.What})
 	}
 	m.moved.ItemsSent += m.ack.Items
 	m.moved.FilesSent += m.ack.Files
@@ -151,9 +162,13 @@ func (m *meeting) preview(ctx context.Context) (err error) {
 		missing, err = m.node.Replica.Survey.Missing()
 	}
 	for _, held := range missing {
-		outgoing = append(outgoing, reconcile.Change{Path: held.Path, Effect: reconcile.Deletes})
+		c := reconcile.Change{Path: held.Path, Effect: reconcile.Deletes}
+		if held.Record.Weight() > 0 {
+			c.Tallied = event.Deleted
+		}
+		outgoing = append(outgoing, c)
 	}
-	m.planned = nil
+	m.moved.Here, m.moved.There, m.planned = tallyOf(incoming), tallyOf(outgoing), nil
 	for i, c := range slices.Concat(incoming, outgoing) {
 		if i >= len(incoming) && c.Effect == reconcile.Conflicts {
 			c.Effect = reconcile.Updates
@@ -162,6 +177,14 @@ func (m *meeting) preview(ctx context.Context) (err error) {
 	}
 	slices.SortStableFunc(m.planned, func(a, b Change) int { return cmp.Compare(a.Path, b.Path) })
 	return err
+}
+
+func tallyOf(changes []reconcile.Change) Tally {
+	var tally event.Tally
+	for _, c := range changes {
+		tally.Count(c.Tallied)
+	}
+	return Tally(tally)
 }
 
 func (m *meeting) report() PeerSync {

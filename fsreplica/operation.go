@@ -19,6 +19,9 @@ import (
 // maxReopenings bounds how often one call starts over because the replica had to be opened anew.
 const maxReopenings = 3
 
+// patience is how long a call waits for its turn before it says so.
+const patience = time.Second
+
 // operation is something that can be asked of a replica, in this process or in another.
 type operation[Req, Res any] struct {
 	name string
@@ -93,11 +96,16 @@ func (op operation[Req, Res]) run(ctx context.Context, r *Replica, req Req) (Res
 
 func (op operation[Req, Res]) runAs(ctx context.Context, r *Replica, req request[Req]) (res Res, err error) {
 	defer r.edges.Flush()
+	began, told := time.Now(), false
 	for reopenings := 0; ; {
 		switch res, err = op.try(ctx, r, req); {
 		case local.IsStale(err) && reopenings < maxReopenings:
 			reopenings++
 		case errors.Is(err, control.ErrBusy) || errors.Is(err, control.ErrNoServer):
+			if !told && time.Since(began) > patience {
+				told = true
+				r.edges.Notify(event.Event{Kind: event.Noted, Text: "waiting for another episync command in this folder to finish"})
+			}
 			if err := node.Pause(ctx); err != nil {
 				return res, err
 			}

@@ -2,9 +2,13 @@ package fsreplica
 
 import (
 	"context"
+	"fmt"
 	"slices"
+	"sync"
 	"time"
 
+	"episync/fsreplica/internal/base/event"
+	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/node"
 	"episync/fsreplica/internal/rules/roster"
 	"episync/vv"
@@ -17,24 +21,59 @@ type Peer struct {
 	ID          wire.Key
 	Addresses   []string // HOST:PORT, or a local path
 	LastContact time.Time
-	Behind      uint64 // how many of the updates that are here it is not known to have
-	OnDemand    bool
-	Outdated    bool // its episync is not known to keep repositories and databases whole
+	Behind      uint64 // how many of the updates that are here it is not known to store, or on demand, to know of
+	// Heard is set if it knows of them all, so that what it is behind with is only their contents.
+	Heard    bool
+	OnDemand bool
+	Outdated bool // its episync is not known to keep repositories and databases whole
 }
 
 // Peers describes the other members.
 func (r *Replica) Peers(ctx context.Context) ([]Peer, error) { return peersOp.run(ctx, r, false) }
 
-var peersOp = define("peers", func(_ context.Context, c call, _ none) ([]Peer, error) {
+var peersOp = define("peers", func(ctx context.Context, c call, _ none) ([]Peer, error) {
+	askConnected(ctx, c.node)
 	state, err := c.replica.State()
 	return describePeers(c.node, state.DBVV), err
 })
+
+// askPatience is how long a description waits for the peers that are connected.
+const askPatience = time.Second
+
+// askConnected has each connected peer say what it stores by now, unless that is known to be everything.
+func askConnected(ctx context.Context, n *node.Node) {
+	ctx, cancel := context.WithTimeout(ctx, askPatience)
+	defer cancel()
+	state, _ := n.Replica.State()
+	var asking sync.WaitGroup
+	defer asking.Wait()
+	for key, link := range n.Links.Connected() {
+		if !n.Replica.Table.Row(key).Stored.Includes(state.DBVV) {
+			asking.Go(func() { _ = link.SwapTables(ctx) }) // or else it is described as it was last heard of
+		}
+	}
+}
+
+func removedBy(r *local.Replica) (names []string) {
+	for _, m := range r.Group.Peers() {
+		if r.Group.Contacts.Refuses(m.Key) {
+			names = append(names, string(m.Name))
+		}
+	}
+	if self := r.Group.Self(); names == nil && r.Group.Roster().Removed(r.Group.Key, self.Chain) {
+		return []string{string(self.Name)}
+	}
+	return names
+}
 
 func describePeers(n *node.Node, dbvv vv.Vector) []Peer {
 	r, connected := n.Replica, n.Links.Connected()
 	return convert(r.Group.Peers(), func(m roster.Member) Peer {
 		contact, row := r.Group.Contacts.Get(m.Key), r.Table.Row(m.Key)
 		peer := Peer{Name: string(m.Name), ID: m.Key, Addresses: n.AddressesOf(m.Key), Behind: row.Seen.Behind(dbvv), OnDemand: row.OnDemand, Outdated: m.Outdated}
+		if peer.Heard = peer.Behind == 0; peer.Heard && !row.OnDemand {
+			peer.Behind = row.Stored.Behind(dbvv)
+		}
 		if contact.Path != "" {
 			peer.Addresses = slices.Insert(peer.Addresses, 0, contact.Path)
 		}
@@ -59,7 +98,17 @@ var removePeerOp = define("remove peer", func(ctx context.Context, c call, name 
 		return false, err
 	}
 	group := c.replica.Group
-	err = group.Set(ctx, group.Roster().Removal(member.Key))
+	askConnected(ctx, c.node)
+	if err := c.replica.WriteRow(ctx); err != nil {
+		return false, err
+	}
+	alone := c.replica.Survey.MayHoldAlone(member.Key)
+	if err = group.Set(ctx, group.Roster().Removal(member.Key)); alone && err == nil {
+		c.tell(event.Event{
+			Kind: event.Warned, Text: fmt.Sprintf("%s may hold the only copy of some files: no other member is known to store all that it had", member.Name),
+			Hint: "do not wipe its disk; to bring them in, run `episync leave --force` there, and have it join with a new invitation",
+		})
+	}
 	if link := c.node.Links.Connected()[member.Key]; link != nil && err == nil {
 		link.Close()
 	}
@@ -68,7 +117,7 @@ var removePeerOp = define("remove peer", func(ctx context.Context, c call, name 
 
 type addressing struct{ Name, Address string }
 
-// SetAddress says where a member can be reached.
+// SetAddress says where a member can be reached. A host alone gets the member's known port.
 func (r *Replica) SetAddress(ctx context.Context, name, address string) error {
 	_, err := setAddressOp.run(ctx, r, addressing{name, address})
 	return err
@@ -77,6 +126,7 @@ func (r *Replica) SetAddress(ctx context.Context, name, address string) error {
 var setAddressOp = define("set address", func(ctx context.Context, c call, a addressing) (none, error) {
 	member, err := c.node.Member(a.Name)
 	if err == nil {
+		a.Address = c.node.WithPort(a.Address, member.Key)
 		err = roster.CheckAddress(a.Address)
 	}
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/rules/item"
@@ -34,10 +35,35 @@ type Status struct {
 	Peers       []Peer
 	// Loose lists the repositories and packages that are synced file by file, until each Outdated peer
 	// is upgraded.
-	Loose []string
+	Loose     []string
+	Transfers []Transfer
+	// RemovedBy names the members that have refused this one as removed. It is the member itself once it has
+	// begun to leave.
+	RemovedBy []string
+	Doubts    []Doubt
 }
 
-// Status scans, and describes the replica without touching the network.
+// Transfer is a file on its way to or from a peer.
+type Transfer struct {
+	Path     string
+	Peer     string
+	Incoming bool
+	Bytes    int64 // so far
+	Size     int64
+	Rate     int64 // in bytes a second
+}
+
+// Unshared lists the files whose latest change here no other member is known to store.
+func (r *Replica) Unshared(ctx context.Context) ([]string, error) {
+	return unsharedOp.run(ctx, r, false)
+}
+
+var unsharedOp = define("unshared", func(_ context.Context, c call, _ none) ([]string, error) {
+	paths, err := c.replica.Survey.Unshared()
+	return convert(paths, shown), err
+})
+
+// Status scans, and describes the replica. It dials nobody.
 func (r *Replica) Status(ctx context.Context) (Status, error) { return statusOp.run(ctx, r, false) }
 
 var statusOp = define("status", func(ctx context.Context, c call, _ none) (status Status, err error) {
@@ -46,6 +72,7 @@ var statusOp = define("status", func(ctx context.Context, c call, _ none) (statu
 	if err != nil {
 		return status, err
 	}
+	askConnected(ctx, c.node)
 	standing, err := r.Survey.Standing(local.AllLeft)
 	if err != nil {
 		return status, err
@@ -62,6 +89,8 @@ var statusOp = define("status", func(ctx context.Context, c call, _ none) (statu
 	if slices.ContainsFunc(status.Peers, func(p Peer) bool { return p.Outdated }) {
 		status.Loose = convert(r.Survey.Loose(), shown)
 	}
+	status.Transfers = convert(r.Activity.Transfers(), func(t event.Transfer) Transfer { return Transfer(t) })
+	status.RemovedBy, status.Doubts = removedBy(r), doubtsOf(r)
 	auxiliary, err := r.Survey.Auxiliary()
 	if status.Auxiliary = convert(auxiliary, shown); err == nil {
 		status.Conflicts, err = r.Conflicts.Count()
@@ -105,6 +134,13 @@ var listOp = define("list", func(ctx context.Context, c call, arg string) (entri
 		}
 		entries = append(entries, entry)
 	})
+	if err == nil && !known {
+		var ignored []local.Ignored
+		if ignored, err = c.replica.Survey.Ignored(ctx, path, false); len(ignored) > 0 && ignored[0].Kind() != 0 {
+			stat := ignored[0].Stat
+			return []Entry{{string(path), ignored[0].Kind().String(), stat.Size, time.Unix(0, stat.MTime), "ignored"}}, err
+		}
+	}
 	if err == nil && !known {
 		err = problem.New(problem.Failed, "check the spelling, or run `episync sync` to hear of new files", "the folder has no %q", path)
 	}

@@ -24,6 +24,7 @@ type SyncOptions struct {
 	PushOnly       bool
 	DryRun         bool
 	ConfirmDeletes bool // spread the deletions that are held
+	Name           bool // have each peer name what it does, as Sent events
 }
 
 // SyncResult is the outcome of a sync. It is filled in as far as the sync came, on failure too.
@@ -44,16 +45,25 @@ type PeerSync struct {
 	Asleep         bool // it did not answer, which needs nobody
 	Error, Hint    string
 	FullComparison bool
-	ItemsReceived  int
-	ItemsSent      int
-	FilesReceived  int
-	FilesSent      int
-	BytesReceived  int64
-	BytesSent      int64
-	Pending        []Pending // the first of the paths that the peer left behind
-	PendingCount   int
-	HeldDeletes    int
+	// Here and There count what was done on each disk, or for a dry run, what would be.
+	Here, There   Tally
+	Untallied     bool // the peer's episync is too old to count There
+	ItemsReceived int
+	ItemsSent     int
+	FilesReceived int
+	FilesSent     int
+	BytesReceived int64
+	BytesSent     int64
+	Pending       []Pending // the first of the paths that the peer left behind
+	PendingCount  int
+	HeldDeletes   int
 }
+
+// Tally counts what was done to files, links and units. Directories and conflict copies do not count.
+type Tally struct{ Added, Changed, Moved, Deleted int }
+
+// String spells the counts that are not zero, as in "1 added, 80 deleted".
+func (t Tally) String() string { return event.Tally(t).String() }
 
 // Change is what a sync would do to one path.
 type Change struct {
@@ -92,6 +102,7 @@ func syncWith(ctx context.Context, c call, opts SyncOptions) (result JoinResult,
 	if err != nil {
 		return result, err
 	}
+	defer c.follow()()
 	meetings, err := meet(ctx, c, opts, peers)
 	for _, m := range meetings {
 		result.Sync.Peers = append(result.Sync.Peers, m.report())

@@ -35,6 +35,7 @@ var waitOp = define("wait", func(ctx context.Context, c call, wanted int) (copie
 	if peers := len(r.Group.Peers()); wanted > peers {
 		return copies, problem.New(problem.Usage, "ask for fewer copies, or add a member with `episync invite`", "%d copies cannot be had from %d other members", wanted, peers)
 	}
+	defer c.follow()()
 	// The watcher misses writes through mmap and hard links, and the answer may be used to wipe this disk.
 	if err := cmp.Or(r.Scanner.Notice(ctx, true, c.tell), c.refresh(ctx)); err != nil {
 		return copies, err

@@ -63,7 +63,7 @@ func sealInvitation(body []byte) string {
 }
 
 // ParseInvitation reads an invitation as people paste it: wrapped, quoted, in
-// either case, or ending a sentence. Text that does not start like one, or that
+// brackets or stars, in either case, or ending a sentence. Text that does not start like one, or that
 // holds a path separator, gives [ErrNotInvitation]. No error quotes the text.
 func ParseInvitation(text string) (Invitation, error) {
 	word := unpaste(text[:min(len(text), maxPastedBytes)])
@@ -96,7 +96,7 @@ func unpaste(text string) string {
 		}
 		return unicode.ToLower(r)
 	}, text)
-	return strings.TrimRight(text, ".,;!")
+	return strings.TrimRight(strings.TrimLeft(text, "([{*_~"), ")]}*_~.,;:!?")
 }
 
 func decodeInvitation(digits string) (Invitation, error) {

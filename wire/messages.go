@@ -23,6 +23,9 @@ type Card struct {
 	Instance Instance `cbor:"4,keyasint"`
 	// Port is where the member is serving, if it is.
 	Port uint16 `cbor:"5,keyasint,omitempty"`
+	// Closed, on the card that a newcomer is granted, has the bits of a mode that the inviter's top keeps
+	// from other users. Since version 2.
+	Closed uint16 `cbor:"6,keyasint,omitempty"`
 }
 
 // Instance names a replica's directory in one place. The younger of two has the higher Born.
@@ -38,6 +41,8 @@ type Hello struct {
 	Newest uint    `cbor:"2,keyasint"`
 	Card   Card    `cbor:"3,keyasint"`
 	Secret *Secret `cbor:"4,keyasint,omitempty"`
+	// Peek asks only for the Title, and leaves the Secret unspent. Since version 2, which Oldest must be.
+	Peek bool `cbor:"5,keyasint,omitempty"`
 }
 
 // Refusal is why a Hello was turned down.
@@ -60,6 +65,8 @@ type Welcome struct {
 	Card    *Card   `cbor:"3,keyasint,omitempty"`
 	// Granted is a newcomer's own card.
 	Granted *Card `cbor:"4,keyasint,omitempty"`
+	// Title is the name of the folder's directory on the inviter. Since version 2.
+	Title string `cbor:"5,keyasint,omitempty"`
 }
 
 // Op is the kind of a Request.
@@ -88,6 +95,9 @@ const (
 	// OpManifest is answered by a Segment for the unit that the one Want names: Missing, or End with
 	// the size of its manifest as a uvarint, its hash, and then its delta. Since version 2.
 	OpManifest
+	// OpHistory asks what the peer can give back at and under the Paths. It is answered by Histories, the
+	// last of which has no Entries. Since version 2.
+	OpHistory
 )
 
 // Request starts a stream.
@@ -102,6 +112,16 @@ type Request struct {
 	Thorough bool `cbor:"6,keyasint,omitempty"`
 	// Challenge makes a proof impossible without the bytes.
 	Challenge []byte `cbor:"7,keyasint,omitempty"`
+	// Names asks a pushed peer to list in its Ack what it did. Since version 2.
+	Names bool `cbor:"8,keyasint,omitempty"`
+	// Left is what the asker of contents still lacks, these included. Since version 2.
+	Left *Left `cbor:"9,keyasint,omitempty"`
+}
+
+// Left is an amount of work.
+type Left struct {
+	_            struct{} `cbor:",toarray"`
+	Files, Bytes int64
 }
 
 // State is one side of the check.
@@ -159,7 +179,45 @@ type Ack struct {
 	Pending      []Pending `cbor:"6,keyasint,omitempty"` // the first few
 	PendingCount int       `cbor:"7,keyasint,omitempty"`
 	Held         int       `cbor:"8,keyasint,omitempty"`
-	Knew         bool      `cbor:"9,keyasint,omitempty"` // a push brought no news
+	Knew         bool      `cbor:"9,keyasint,omitempty"`  // a push brought no news
+	Tally        *Tally    `cbor:"10,keyasint,omitempty"` // of a thorough push; since version 2
+	Done         []Done    `cbor:"11,keyasint,omitempty"` // as many as fit, if Names asked for them
+}
+
+// Tally counts what was done to files, links and units.
+type Tally struct {
+	_                              struct{} `cbor:",toarray"`
+	Added, Changed, Moved, Deleted int
+}
+
+// Done is what a push did to one path.
+type Done struct {
+	_    struct{} `cbor:",toarray"`
+	Path string
+	What string // added, changed, moved or deleted
+	From string // if it was moved
+}
+
+// History is a part of what a peer can give back.
+type History struct {
+	Trouble *Trouble `cbor:"1,keyasint,omitempty"`
+	Entries []Past   `cbor:"2,keyasint,omitempty"`
+}
+
+// Past is an earlier content of a path.
+type Past struct {
+	_       struct{} `cbor:",toarray"`
+	Path    string
+	Kind    uint8 // as in an item
+	Hash    [32]byte
+	Size    int64
+	MTime   int64
+	Mode    uint16
+	Target  string
+	Time    int64  // when it was displaced
+	By      string // whose update did that
+	Deleted bool   // and not replaced
+	Live    bool   // it has not been displaced there
 }
 
 // Preview is a part of what a push would do to the peer's disk.
@@ -173,6 +231,8 @@ type Change struct {
 	Path   string `cbor:"1,keyasint"`
 	Effect string `cbor:"2,keyasint"` // add, update, delete or conflict
 	Size   int64  `cbor:"3,keyasint,omitempty"`
+	// Tallied is the count of a Tally that it adds to, in the words of Done. It is empty for none.
+	Tallied string `cbor:"4,keyasint,omitempty"`
 }
 
 // Want asks for a content by its hash. Path is where the asker's catalog has it.
@@ -235,3 +295,4 @@ func (*Ack) message()     {}
 func (*Proof) message()   {}
 func (*Table) message()   {}
 func (*Preview) message() {}
+func (*History) message() {}

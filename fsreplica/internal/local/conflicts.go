@@ -10,6 +10,7 @@ import (
 
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/folder/install"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
@@ -136,6 +137,28 @@ func (c Conflicts) New(topic home.Topic) (news []Conflict, err error) {
 	return news, err
 }
 
+// Named returns the conflicts that paths name: by their own names, by those of their copies, or by a
+// directory above them. A path that names none stands for itself.
+func (c Conflicts) Named(paths []item.Path) (named []item.Path, err error) {
+	err = c.r.view(func(tx *catalog.Tx) {
+		for _, path := range paths {
+			owner, found := tx.Get(tx.Get(path).Owner()), len(named)
+			if !owner.Conflicted() {
+				for row := range tx.Under(path) {
+					if row.Conflicted() && len(reconcile.SidesOf(tx, row)) > 1 && reconcile.Whole(tx, row.Path) == row.Path {
+						named = append(named, row.Path)
+					}
+				}
+			}
+			if len(named) == found {
+				named = append(named, owner.Path)
+			}
+		}
+	})
+	slices.Sort(named)
+	return slices.Compact(named), err
+}
+
 // find scans the conflict that path names, by its own name or by that of a copy, and returns the former.
 func (c Conflicts) find(ctx context.Context, path item.Path, notify event.Notify) (item.Path, error) {
 	var row reconcile.Row
@@ -169,7 +192,8 @@ func (c Conflicts) settle(ctx context.Context, from Sources, path item.Path, pre
 	if err != nil {
 		return err
 	}
-	left, err := installUnder(ctx, r, from, []item.Path{path}, false)
+	left, err := installUnder(ctx, r, from, install.Request{Under: []item.Path{path}, Despite: path})
+	left = slices.DeleteFunc(left, func(l reconcile.Left) bool { return l.Reason.Code == reason.Ignored })
 	if err == nil && len(left) > 0 {
 		err = problem.New(problem.Failed, "the next sync tries again", "%q is settled, but not yet on this disk: %s", left[0].Path, left[0].Reason)
 	}
@@ -205,7 +229,8 @@ func (c Conflicts) secure(ctx context.Context, from Sources, path item.Path, cho
 	err := c.r.catalog.View(func(tx *catalog.Tx) error {
 		row := tx.Get(path)
 		update, err := reconcile.Resolution(tx, row, choice)
-		if kept := update.Version; kept.Kind.IsHashed() && kept.Size > 0 && !(row.Record.Present() && row.Record.Content == kept.Content) {
+		named := row.Record.Present() && row.Ignored == reconcile.ByNobody && row.Record.Content == update.Version.Content
+		if kept := update.Version; kept.Kind.IsHashed() && kept.Size > 0 && !named {
 			files = []reconcile.Side{{Path: path, Version: kept}}
 		}
 		return err

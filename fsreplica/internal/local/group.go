@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"episync/fsreplica/internal/base/event"
@@ -27,6 +28,8 @@ type Group struct {
 	Key         wire.Key
 	Contacts    home.Contacts
 	Invitations home.Invitations
+	// Attended has the ids of the invitations that commands are waiting on in this process.
+	Attended sync.Map
 	// Changed rings when the roster or an invitation does.
 	Changed parallel.Bell
 
@@ -148,6 +151,12 @@ func (g *Group) Has(path item.Path) (has bool, err error) {
 	return has, err
 }
 
+// Revoke drops the unused invitations that are chosen. It takes a turn, so that none is being spent.
+func (g *Group) Revoke(ctx context.Context, chosen func(home.InvitationID, home.Invitation) bool) error {
+	defer g.Changed.Ring()
+	return g.replica.inTurn(ctx, func() error { return g.Invitations.Revoke(chosen) })
+}
+
 // Admit spends an invitation on a newcomer that speaks this version of the protocol, and returns its
 // card. The same newcomer may ask again.
 func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, name item.Author, version uint) (card wire.Card, err error) {
@@ -163,7 +172,7 @@ func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, nam
 		case g.Roster().Removed(key, chain) || !name.Valid():
 			return ErrBadInvitation
 		case invitation.Newcomer == key:
-		case invitation.Used() || r.Edges.Now().UnixNano() > invitation.Expires:
+		case !invitation.Open(r.Edges.Now()):
 			return ErrBadInvitation
 		default:
 			invitation.Newcomer, invitation.Name = key, g.Roster().Unique(name, key)
@@ -175,7 +184,7 @@ func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, nam
 			}
 			r.Edges.Notify(event.Event{Kind: event.Joined, Peer: string(invitation.Name)})
 		}
-		card = wire.Card{Folder: self.Folder, Chain: chain, Name: string(invitation.Name)}
+		card = wire.Card{Folder: self.Folder, Chain: chain, Name: string(invitation.Name), Closed: r.closedAtTop()}
 		for _, e := range []roster.Entry{roster.Admission(key, invitation.Name, chain), roster.Ability(key, version)} {
 			author.Set(tx, e.Path, e.Value)
 		}

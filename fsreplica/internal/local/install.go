@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/install"
 	"episync/fsreplica/internal/rules/item"
 )
@@ -28,11 +29,13 @@ type Request = install.Request
 type Installed struct {
 	Files, Received int
 	Bytes           int64
+	Tally           event.Tally
 	Retired         []item.Path
 }
 
 func (i *Installed) add(result install.Result) {
 	i.Files, i.Received, i.Bytes = i.Files+result.Files, i.Received+result.Received, i.Bytes+result.Bytes
+	i.Tally = i.Tally.Plus(result.Tally)
 }
 
 // Install makes the tree follow the catalog, scanning what it finds changed and merging what may be

@@ -137,15 +137,23 @@ func (i Items) Preview(ctx context.Context, o Offered) (changes []reconcile.Chan
 func (i Items) Guess(theirs wire.State) (changes []reconcile.Change, err error) {
 	err = i.r.view(func(tx *catalog.Tx) {
 		for row := range protocol.Tail(tx, theirs.DBVV) {
-			switch ranked := row.Item.Ranked(); {
-			case row.Path.IsRoster():
+			ranked := row.Item.Ranked()
+			c := reconcile.Change{Path: row.Path, Effect: reconcile.Updates, Tallied: event.Altered}
+			switch {
+			case row.Path.IsRoster() || row.Item.Absent():
+				continue
 			case len(ranked) == 0:
-				changes = append(changes, reconcile.Change{Path: row.Path, Effect: reconcile.Deletes})
+				c.Effect, c.Tallied = reconcile.Deletes, event.Deleted
 			case len(ranked) == 1 && len(ranked[0].Ancestors) == 0:
-				changes = append(changes, reconcile.Change{Path: row.Path, Effect: reconcile.Adds, Size: ranked[0].Size})
-			default:
-				changes = append(changes, reconcile.Change{Path: row.Path, Effect: reconcile.Updates, Size: ranked[0].Size})
+				c.Effect, c.Tallied = reconcile.Adds, event.Added
 			}
+			if len(ranked) > 0 {
+				c.Size = ranked[0].Size
+			}
+			if v := row.Item.Versions[0]; v.Kind == item.Directory || v.Was == item.Directory {
+				c.Tallied = ""
+			}
+			changes = append(changes, c)
 		}
 	})
 	return changes, err

@@ -38,13 +38,23 @@ func Open(h home.Home, e edges.Edges) (*Replica, error) {
 	if !member.Admitted() {
 		return nil, problem.New(problem.Usage, "run the same `episync join` again", "the join of %q was cut short before it was admitted", h.Folder())
 	}
+	if err := h.CheckOwner(); err != nil {
+		return nil, err
+	}
+	if h.Hide() {
+		e.Notify(event.Event{
+			Kind: event.Warned, Text: fmt.Sprintf("git has the key of %q, and whoever gets that is a member", h.Folder()),
+			Hint: "run `git rm -r --cached " + item.MetaDir + "` there; if it has been pushed, have this replica leave the folder and join again",
+		})
+	}
 	r := &Replica{Edges: e, Home: h, Told: h.Told(), tree: &tree.Tree{}}
+	r.Edges.Notify = r.Activity.Sharing(e.Notify)
 	r.turn.held, r.turn.replica = make(chan struct{}, 1), r
 	r.stale, r.spoil = context.WithCancelCause(context.Background())
 	r.Group = newGroup(r, member)
 	r.tree.Roster = r.Group.Roster
 	r.Scanner = &Scanner{replica: r, walking: make(chan struct{}, 1), scanner: scan.Scanner{Tree: r.tree}}
-	r.Installer = &Installer{r: r, inner: install.Installer{Tree: r.tree, Turn: r.inTurn, Now: e.Now, Trace: e.Trace}}
+	r.Installer = &Installer{r: r, inner: install.Installer{Tree: r.tree, Turn: r.inTurn, Author: r.author, Now: e.Now, Trace: e.Trace}}
 	r.Contents = &Contents{r: r, evicting: map[item.Path]int{}}
 	r.Conflicts = Conflicts{r, home.NewFile[census](h, "conflicts", false)}
 	r.Items, r.Restorer, r.Survey = Items{r}, Restorer{r}, Survey{r}

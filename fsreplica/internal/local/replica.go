@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"episync/fsreplica/internal/base/edges"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/parallel"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/folder/tree"
@@ -39,11 +40,12 @@ var (
 
 // Replica is an open replica, whose lock the caller holds. It is safe for concurrent use.
 type Replica struct {
-	Edges edges.Edges
-	Home  home.Home
-	Group *Group
-	Table *timetable.Table
-	Told  home.Told
+	Edges    edges.Edges
+	Home     home.Home
+	Group    *Group
+	Table    *timetable.Table
+	Told     home.Told
+	Activity event.Activity
 	// Moved rings after a scan or an install, when there may be news for peers.
 	Moved parallel.Bell
 
@@ -291,6 +293,17 @@ func (r *Replica) Tidy(ctx context.Context) error {
 		}
 		return cmp.Or(err, r.Installer.inner.ExpireIntents(), protocol.Sweep(r.catalog, r.author(), stable))
 	})
+}
+
+// closedAtTop returns the bits of a mode by which the top keeps other users out. Where it lets them read,
+// whether they may write is left to each machine.
+func (r *Replica) closedAtTop() uint16 {
+	top, err := r.tree.Root.Self()
+	if err != nil || !r.tree.Volumes.Own.Modes {
+		return 0
+	}
+	closed := ^(top.Mode &^ r.tree.Root.Lent()) & 0o077
+	return closed &^ (^closed & 0o044 >> 1)
 }
 
 // HasRoom reports whether the folder's disk takes a small write.

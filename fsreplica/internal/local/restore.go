@@ -12,84 +12,74 @@ import (
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
-	"episync/fsreplica/internal/storage/history"
 	"episync/fsreplica/internal/storage/protocol"
 )
 
 // Restorer puts on this disk what a person asks for: earlier versions, and files that it lacks.
 type Restorer struct{ r *Replica }
 
-// Past is an entry of history.
-type Past = catalog.Past
-
-// History lists what syncs displaced at and under paths, newest first.
-func (s Restorer) History(ctx context.Context, paths []item.Path) (entries []Past, err error) {
-	r, scope := s.r, item.ScopeOf(paths)
-	if err := r.inTurn(ctx, func() error { return r.tree.History.Refile(ctx, r.catalog, scope, r.Edges.Now()) }); err != nil {
-		return nil, err
-	}
-	err = r.view(func(tx *catalog.Tx) { entries = history.Displaced(tx, scope) })
-	return entries, err
+// Restored is what a restore did.
+type Restored struct {
+	Paths []item.Path
+	Files int // those among the paths that are not directories
+	Left  []reconcile.Left
 }
 
-// VersionOf returns the version that restoring an entry of history makes live.
-func VersionOf(p Past) item.Version {
-	v := item.Version{Content: p.Content, Size: p.Size, Mode: p.Mode, MTime: p.MTime, Target: p.Target}
-	switch v.Kind {
-	case item.Link:
-		v.Size, v.MTime = int64(len(v.Target)), 0
-	case item.Unit:
-		v.Size = p.Total
+func (d *Restored) add(path item.Path, kind item.Kind) {
+	if d.Paths = append(d.Paths, path); kind != item.Directory {
+		d.Files++
 	}
-	return v
 }
 
-// revivals returns the earlier versions that restoring paths makes live again.
-func (s Restorer) revivals(ctx context.Context, paths []item.Path, wish reconcile.Wish) (revivals []reconcile.Side, err error) {
-	entries, err := s.History(ctx, paths)
-	earlier := map[item.Path][]item.Version{}
-	for _, p := range entries {
-		if p.Cause != catalog.Rotten || wish.Version != "" {
-			earlier[p.Path] = append(earlier[p.Path], VersionOf(p))
-		}
-	}
-	return revivals, cmp.Or(err, s.r.catalog.View(func(tx *catalog.Tx) error {
-		for _, path := range paths {
-			more, err := reconcile.Revivals(tx, path, earlier[path], wish)
-			if err != nil {
-				return err
+// revivals returns the earlier versions that restoring paths makes live again. It asks peers only if this
+// disk's history may lack the right one.
+func (s Restorer) revivals(ctx context.Context, from Sources, paths []item.Path, wish reconcile.Wish) (revivals []reconcile.Side, err error) {
+	var sure bool
+	choose := func(entries []Past, err error) error {
+		earlier := map[item.Path][]item.Version{}
+		for _, p := range entries {
+			if p.Cause != catalog.Rotten || wish.Version != "" {
+				earlier[p.Path] = append(earlier[p.Path], p.Version())
 			}
-			revivals = append(revivals, more...)
 		}
-		return nil
-	}))
+		return cmp.Or(err, s.r.catalog.View(func(tx *catalog.Tx) error {
+			revivals, sure = nil, true
+			for _, path := range paths {
+				more, err := reconcile.Revivals(tx, path, earlier[path], wish)
+				if err != nil {
+					sure = problem.From(err).Kind == problem.Usage
+					return err
+				}
+				revivals, sure = append(revivals, more...), sure && (wish.Version != "" || reconcile.Undoes(tx.Get(path), more))
+			}
+			return nil
+		}))
+	}
+	if err = choose(s.History(ctx, paths)); !sure && !IsStale(err) {
+		err = choose(s.GroupHistory(ctx, from, paths))
+	}
+	return revivals, err
 }
 
 // Restore puts files back: those that are missing here, and as new updates, earlier versions.
-func (s Restorer) Restore(ctx context.Context, from Sources, paths []item.Path, wish reconcile.Wish) (restored []item.Path, left []reconcile.Left, err error) {
+func (s Restorer) Restore(ctx context.Context, from Sources, paths []item.Path, wish reconcile.Wish) (done Restored, err error) {
 	r := s.r
 	defer r.Installer.Expect()() // nothing pins what is procured until it is live
 	if err := r.Scanner.Look(ctx, paths, from.Notify); err != nil {
-		return nil, nil, err
+		return done, err
 	}
-	revivals, err := s.revivals(ctx, paths, wish)
+	revivals, err := s.revivals(ctx, from, paths, wish)
 	if err != nil {
-		return nil, nil, err
+		return done, err
 	}
 	unrecalled, err := recall(ctx, r, from, paths)
 	if err != nil {
-		return nil, nil, err
+		return done, err
 	}
-	failed, err := procure(ctx, r, from, revivals)
-	if err != nil {
-		return nil, nil, err
+	if revivals, done.Left, err = procured(ctx, r, from, revivals); err != nil {
+		return Restored{}, err
 	}
-	revivals = slices.DeleteFunc(revivals, func(f reconcile.Side) bool {
-		if why := failed[f.Path]; !why.None() {
-			left = append(left, reconcile.Left{Path: f.Path, Reason: why})
-		}
-		return !failed[f.Path].None()
-	})
+	var restored []item.Path
 	err = r.update(ctx, func(tx *catalog.Tx, author protocol.Author) error {
 		for _, f := range revivals {
 			tx.Edit(f.Path, func(row *reconcile.Row) {
@@ -108,16 +98,23 @@ func (s Restorer) Restore(ctx context.Context, from Sources, paths []item.Path, 
 		return nil
 	})
 	if err != nil {
-		return nil, nil, err
+		return Restored{}, err
 	}
-	uninstalled, err := installUnder(ctx, r, from, paths, false)
-	left = append(left, explained(uninstalled, unrecalled)...)
+	uninstalled, err := installUnder(ctx, r, from, install.Request{Under: paths})
+	done.Left = append(done.Left, explained(uninstalled, unrecalled)...)
 	isLeft := map[item.Path]bool{}
-	for _, l := range left {
+	for _, l := range done.Left {
 		isLeft[l.Path] = true
 	}
 	slices.Sort(restored)
-	return slices.DeleteFunc(slices.Compact(restored), func(path item.Path) bool { return isLeft[path] }), left, err
+	err = cmp.Or(err, r.view(func(tx *catalog.Tx) {
+		for _, path := range slices.Compact(restored) {
+			if !isLeft[path] {
+				done.add(path, reconcile.LayoutOf(tx, tx.Get(path)).Main.Kind)
+			}
+		}
+	}))
+	return done, err
 }
 
 // explained gives each path whose content is not here the reason why it could not be recalled.

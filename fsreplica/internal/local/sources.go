@@ -18,6 +18,8 @@ type Source interface {
 	install.Source
 	// Text asks for a content of unknown size that is small enough to merge.
 	Text(ctx context.Context, path item.Path, hash item.Hash) ([]byte, error)
+	// History lists what the peer can give back.
+	History(ctx context.Context, paths []item.Path) ([]Past, error)
 }
 
 // Sources is where a command gets contents: from this disk, and then from each peer that answers.
@@ -60,14 +62,28 @@ func procure(ctx context.Context, r *Replica, from Sources, files []reconcile.Si
 	return failed, err
 }
 
-// installUnder installs what is pending at and under paths, and returns what is left.
-func installUnder(ctx context.Context, r *Replica, from Sources, paths []item.Path, repair bool) (left []reconcile.Left, err error) {
-	if len(paths) == 0 {
+// procured is procure. It returns the sides that can now be made live, and the others with their reasons.
+func procured(ctx context.Context, r *Replica, from Sources, sides []reconcile.Side) (ready []reconcile.Side, left []reconcile.Left, err error) {
+	failed, err := procure(ctx, r, from, sides)
+	for _, side := range sides {
+		if why := failed[side.Path]; why.None() {
+			ready = append(ready, side)
+		} else {
+			left = append(left, reconcile.Left{Path: side.Path, Reason: why})
+		}
+	}
+	return ready, left, err
+}
+
+// installUnder installs what is pending at and under req.Under, and returns what is left.
+func installUnder(ctx context.Context, r *Replica, from Sources, req install.Request) (left []reconcile.Left, err error) {
+	if len(req.Under) == 0 {
 		return nil, nil
 	}
 	err = from.each(ctx, func(source Source) (done bool, err error) {
-		_, failure := r.Installer.Install(ctx, install.Request{Source: source, Under: paths, Patient: true, Repair: repair, Notify: from.Notify})
-		left, err = leftUnder(r, paths)
+		req.Source, req.Patient, req.Notify = source, true, from.Notify
+		_, failure := r.Installer.Install(ctx, req)
+		left, err = leftUnder(r, req.Under)
 		curable := func(l reconcile.Left) bool { return l.Reason.Code.NeedsPeer() || l.Reason.Code == reason.Changed }
 		return !slices.ContainsFunc(left, curable), cmp.Or(err, failure)
 	})

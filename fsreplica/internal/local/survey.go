@@ -6,6 +6,8 @@ import (
 	"iter"
 
 	"episync/fsreplica/internal/base/problem"
+	"episync/fsreplica/internal/folder/tree"
+	"episync/fsreplica/internal/rules/ignore"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
@@ -40,12 +42,18 @@ type Standing struct {
 
 // Standing returns the replica's state, with the paths that listing asks for.
 func (s Survey) Standing(listing Listing) (standing Standing, err error) {
-	ended := s.r.Installer.ended.Load()
+	ended, arriving := s.r.Installer.ended.Load(), map[item.Path]bool{}
+	for _, t := range s.r.Activity.Transfers() {
+		arriving[item.Path(t.Path)] = arriving[item.Path(t.Path)] || t.Incoming
+	}
 	err = s.r.view(func(tx *catalog.Tx) {
 		// An install that has ended since may still be under way in the snapshot.
 		busy := listing == Undone && (s.r.Installer.Busy() || s.r.Installer.ended.Load() != ended)
 		standing = Standing{State: protocol.State(tx), Meta: *tx.Meta()}
 		for left := range leftBehind(tx, listing, s.r.Settings()) {
+			if listing == AllLeft && (arriving[left.Path] || left.Reason.Code == reason.Untried && s.r.Installer.Busy()) {
+				left.Reason = reason.Arriving.Reason()
+			}
 			if !busy || left.Reason.Code != reason.Untried {
 				standing.Left = append(standing.Left, left)
 			}
@@ -95,14 +103,40 @@ func (s Survey) AnyPending(matches func(reason.Code) bool) (found bool) {
 	return found
 }
 
-// Whole returns the path of the unit that path lies in, or else path itself.
+// Whole returns the path of the unit that path lies or lay in, or else path itself.
 func (s Survey) Whole(path item.Path) (whole item.Path, err error) {
-	err = s.r.view(func(tx *catalog.Tx) { whole = reconcile.Whole(tx, path) })
+	err = s.r.view(func(tx *catalog.Tx) { whole = reconcile.WasWhole(tx, path) })
 	return whole, err
 }
 
 // Loose lists the directories that would be units, and that scans have found to be synced file by file.
 func (s Survey) Loose() []item.Path { return s.r.Scanner.scanner.Loose.List() }
+
+// Doubts checks the ignore files that scans have found.
+func (s Survey) Doubts() (doubts []ignore.Doubt) {
+	for _, dir := range s.r.Scanner.scanner.Ruled.List() {
+		doubts = append(doubts, s.r.tree.Doubts(dir)...)
+	}
+	return doubts
+}
+
+// Ignored is an entry that is left out.
+type Ignored = tree.Ignored
+
+// Ignored returns path if it is left out, and otherwise, if asked to, what is left out below it.
+func (s Survey) Ignored(ctx context.Context, path item.Path, below bool) (found []Ignored, err error) {
+	err = s.r.catalog.View(func(tx *catalog.Tx) error {
+		rules := s.r.tree.Rulebook(tx)
+		own, err := rules.Explain(path)
+		if own.By != reconcile.ByNobody {
+			found = []Ignored{own}
+		} else if below && err == nil {
+			found, err = rules.Ignored(ctx, path)
+		}
+		return err
+	})
+	return found, err
+}
 
 // Auxiliary lists the paths that were fetched ahead of the DBVV.
 func (s Survey) Auxiliary() (paths []item.Path, err error) {

@@ -10,6 +10,7 @@ import (
 
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/parallel"
+	"episync/fsreplica/internal/folder/install"
 	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
@@ -188,7 +189,7 @@ func (s Restorer) mend(ctx context.Context, from Sources, rotten []item.Path) er
 		return nil
 	})
 	if err == nil {
-		_, err = installUnder(ctx, s.r, from, slices.Compact(owners), true)
+		_, err = installUnder(ctx, s.r, from, install.Request{Under: slices.Compact(owners), Repair: true})
 	}
 	return err
 }

@@ -17,6 +17,7 @@ const (
 	Changed    Kind = "changed"
 	Installed  Kind = "installed"
 	Removed    Kind = "removed"
+	Sent       Kind = "sent"
 	Merged     Kind = "merged"
 	Conflicted Kind = "conflict"
 	Noted      Kind = "note"
@@ -29,6 +30,7 @@ type Event struct {
 	Time     time.Time
 	Peer     string
 	Path     string
+	From     string
 	Text     string
 	Hint     string
 	Progress Progress

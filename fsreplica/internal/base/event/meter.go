@@ -31,6 +31,17 @@ func (m *Meter) Expect(files, bytes int64) {
 	m.totalBytes.Add(bytes)
 }
 
+// ExpectOnly says how much work is still to come, in place of what was expected.
+func (m *Meter) ExpectOnly(files, bytes int64) {
+	m.totalFiles.Store(m.files.Load() + files)
+	m.totalBytes.Store(m.bytes.Load() + bytes)
+}
+
+// Left returns the work that is expected, and not done.
+func (m *Meter) Left() (files, bytes int64) {
+	return max(0, m.totalFiles.Load()-m.files.Load()), max(0, m.totalBytes.Load()-m.bytes.Load())
+}
+
 // Add counts work done.
 func (m *Meter) Add(files, bytes int64) {
 	p := Progress{Phase: m.phase, Files: m.files.Add(files), Bytes: m.bytes.Add(bytes)}

@@ -29,7 +29,7 @@ type task struct {
 	together bool
 
 	effect  effect
-	cleared []catalog.Past // the logs that were in its way
+	cleared []catalog.Past // the logs or the litter that were in its way
 }
 
 // touchesDisk is false for a task that only drops the record of what is missing.
@@ -131,6 +131,7 @@ func (r *run) carryOut(tasks []*task) error {
 	}
 	cursor := r.tree.Cursor()
 	defer cursor.Close()
+	r.bequest = bequest{}
 	unmade := map[item.Path]error{}
 	var dirs []*task
 	var stopped error

@@ -1,11 +1,10 @@
 package install
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
-	"episync/fsreplica/internal/base/event"
-	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/folder/volume"
 	"episync/fsreplica/internal/rules/item"
 	"episync/fsreplica/internal/rules/reason"
@@ -30,9 +29,11 @@ type batch struct {
 }
 
 func (r *run) planner(tx *catalog.Tx) *reconcile.Planner {
+	nested := &nests{r.tree.Root, tx, map[item.Path]item.Path{}}
 	return reconcile.NewPlanner(tx, reconcile.Policy{
 		Keeper: r.tree.Settings(), Ignores: r.tree.Rulebook(tx), Repair: r.req.Repair, Outdated: r.tree.Roster().Outdated(),
-		Obstacle: func(s reconcile.Step) reason.Reason { return r.obstacle(tx, s) },
+		Despite:  r.req.Despite,
+		Obstacle: func(s reconcile.Step) reason.Reason { return cmp.Or(nested.obstacle(s), r.obstacle(tx, s)) },
 	})
 }
 
@@ -198,57 +199,6 @@ func conclude(tx *catalog.Tx, verdict *reconcile.Verdict, unfinished bool) {
 	case !unfinished:
 		tx.Unpend(verdict.Path)
 	}
-}
-
-// tally notes what became of a task, once that is durable.
-func (r *run) tally(t *task) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	rescan := func(path item.Path) { r.result.Rescan = append(r.result.Rescan, path) }
-	switch e, why := t.effect, reason.Of(t.effect.err); {
-	case t.Inner: // its unit is told of as one
-	case e.err != nil && r.moving:
-		// What could not be moved is removed and put instead, and that gives the reason.
-	case e.err != nil || e.stayed:
-		r.failed[t.Path] = why
-		if why.Code == reason.Changed || why.Code == reason.Crowded || e.stayed {
-			rescan(t.Path)
-		}
-	case t.Action() == reconcile.SetMode:
-		if e.linked {
-			rescan(item.Root)
-		} else if t.New.Mode&^t.Old.Mode&0o500 != 0 {
-			rescan(t.Path) // it may have been unreadable
-		}
-		r.progressed = r.progressed || t.Old.Mode != t.New.Mode || t.Old.Of != t.Of()
-	case t.Action() == reconcile.Move:
-		for _, row := range e.carried {
-			r.announce(row.Path, item.Content{}, 0)
-			r.announce(reconcile.Rename{From: t.From, To: t.Path}.Apply(row.Path), row.Record.Content, row.Record.Stat.Size)
-		}
-	default:
-		if tree.HoldsRules(t.Path) {
-			rescan(t.Path)
-		}
-		if t.Action() == reconcile.Put && t.New.Kind != item.Directory && !t.reused {
-			r.result.Received++
-		}
-		r.announce(t.Path, t.New.Content, t.New.Size)
-	}
-}
-
-// announce tells of what is now at path. The caller holds mu.
-func (r *run) announce(path item.Path, content item.Content, size int64) {
-	r.progressed = true
-	if content.Kind == 0 {
-		r.req.Notify(event.Event{Kind: event.Removed, Path: string(path)})
-		return
-	}
-	if content.Kind != item.Directory {
-		r.result.Files++
-		r.result.Bytes += size
-	}
-	r.req.Notify(event.Event{Kind: event.Installed, Path: string(path)})
 }
 
 // discard removes what was staged and not used, and lets other installs at the contents.

@@ -23,6 +23,7 @@ import (
 	"episync/fsreplica/internal/rules/reason"
 	"episync/fsreplica/internal/rules/reconcile"
 	"episync/fsreplica/internal/storage/catalog"
+	"episync/fsreplica/internal/storage/protocol"
 )
 
 const (
@@ -36,9 +37,11 @@ const (
 type Installer struct {
 	Tree *tree.Tree
 	// Turn runs work while nothing else scans, merges or changes the tree.
-	Turn  func(ctx context.Context, work func() error) error
-	Now   func() time.Time
-	Trace func(step string) error
+	Turn func(ctx context.Context, work func() error) error
+	// Author returns this member, in a turn.
+	Author func() protocol.Author
+	Now    func() time.Time
+	Trace  func(step string) error
 
 	staging volume.Staging
 	claims  claims
@@ -54,7 +57,10 @@ type Request struct {
 	// Patient waits for contents that another install is fetching.
 	Patient bool
 	Repair  bool // also replace files that are known to be damaged
+	// Despite is a path that is installed even if it is ignored here.
+	Despite item.Path
 	Notify  event.Notify
+	Meter   *event.Meter // nil makes one that tells Notify
 }
 
 // Result is what an install did.
@@ -62,6 +68,7 @@ type Result struct {
 	Files    int   // files and links written
 	Received int   // those among them whose content was not on this disk
 	Bytes    int64 // of the files written
+	Tally    event.Tally
 	// Rescan lists where the disk was not as recorded, or has new rules.
 	Rescan []item.Path
 }
@@ -90,6 +97,9 @@ type run struct {
 	scope  []item.Path
 	units  []item.Path // the pending paths that may have steps of units
 	moving bool
+	// unsettled are the pending paths that have a reconcile.Settlement.
+	unsettled []item.Path
+	bequest   bequest // belongs to the turn
 
 	mu         sync.Mutex // a batch is applied while the next is staged
 	result     Result
@@ -101,7 +111,7 @@ type run struct {
 
 func (in *Installer) newRun(ctx context.Context, req Request) *run {
 	return &run{
-		in: in, tree: in.Tree, req: req, ctx: ctx, meter: event.NewMeter("receiving", req.Notify),
+		in: in, tree: in.Tree, req: req, ctx: ctx, meter: cmp.Or(req.Meter, event.NewMeter("receiving", req.Notify)),
 		failed: map[item.Path]reason.Reason{}, missing: map[wanted]reason.Reason{},
 	}
 }
@@ -120,6 +130,11 @@ func (in *Installer) Install(ctx context.Context, req Request) (Result, error) {
 	for round := 0; ; round++ {
 		r.progressed, r.awaits = false, nil
 		work, err := r.survey(round == 0)
+		if err == nil && r.unsettled != nil {
+			if err = r.settle(); err == nil {
+				work, err = r.survey(false)
+			}
+		}
 		for _, p := range work {
 			if err == nil && p == removals {
 				err = r.moveAll()
@@ -198,10 +213,13 @@ func scopeOf(tx *catalog.Tx, paths []item.Path) (scope []item.Path) {
 func (r *run) survey(first bool) (work []pass, err error) {
 	var needed [huge + 1]bool
 	err = r.tree.Catalog.View(func(tx *catalog.Tx) error {
-		r.scope, r.units = scopeOf(tx, r.req.Under), nil
+		r.scope, r.units, r.unsettled = scopeOf(tx, r.req.Under), nil, nil
 		for path := range r.pending(tx, item.Root, false) {
 			row := tx.Get(path)
 			needed[ordinary] = true
+			if _, due := r.settlement(row); due {
+				r.unsettled = append(r.unsettled, path)
+			}
 			if row.IsUnit() || len(row.Copies) > 0 && tx.Meta().HasUnits {
 				needed[units], r.units = true, append(r.units, path)
 			}
@@ -223,6 +241,31 @@ func (r *run) survey(first bool) (work []pass, err error) {
 		}
 	}
 	return work, err
+}
+
+// settlement leaves alone what was fetched ahead of the rest, which an update would publish.
+func (r *run) settlement(row reconcile.Row) (reconcile.Update, bool) {
+	if len(row.Item.Versions) < 2 || !row.Aux.Absent() {
+		return reconcile.Update{}, false
+	}
+	return reconcile.Settlement(row.Item, r.tree.Roster().Outdated() != nil)
+}
+
+// settle issues the settlements, before any of those paths is shown as a conflict.
+func (r *run) settle() error {
+	return r.in.Turn(r.ctx, func() error {
+		author := r.in.Author()
+		return r.tree.Catalog.Update(func(tx *catalog.Tx) error {
+			for _, path := range r.unsettled {
+				tx.Edit(path, func(row *reconcile.Row) {
+					for update, due := r.settlement(*row); due; update, due = r.settlement(*row) {
+						author.Make(tx, row, update)
+					}
+				})
+			}
+			return nil
+		})
+	})
 }
 
 func mayRemove(row reconcile.Row) bool {

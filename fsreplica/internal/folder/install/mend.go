@@ -63,9 +63,17 @@ func (in *Installer) mend(top item.Path, failed bool) error {
 	if undone, err := r.undo(top, layout.Changes(have, want)); !undone {
 		return err
 	}
+	removal := before.Find(item.Root).Record.Exists() && len(after) == 0
+	left, unreadable := r.find(top, before, after)
+	if unreadable != nil {
+		return nil
+	}
 	return in.Tree.Catalog.Update(func(tx *catalog.Tx) error {
+		if !item.Reserved(top.Name()) && !removal && !layout.Agree(before, left, unit.Counts) {
+			tx.Edit(top, func(row *reconcile.Row) { row.Record = row.Disowned() })
+		}
 		// A removal that came to its end is no deletion.
-		if before.Find(item.Root).Record.Exists() && len(after) == 0 && len(found) == 0 {
+		if removal && len(found) == 0 {
 			tx.SetRecord(top, reconcile.Record{})
 		}
 		tx.SetTorn(top, nil)

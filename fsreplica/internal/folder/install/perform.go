@@ -24,6 +24,8 @@ type target struct {
 	dir   *disk.Dir
 	stat  disk.Stat
 	guard *disk.Guard
+	// heritage is for the file that takes its place.
+	heritage heritage
 }
 
 // perform carries out one task. If that fails halfway, what is on disk decides, as after a crash.
@@ -35,7 +37,7 @@ func (r *run) perform(cursor *tree.Cursor, t *task) effect {
 	defer func() { at.guard.Close() }()
 	at, err := r.approach(cursor, t)
 	switch {
-	case errors.Is(err, reason.Special) && t.Action() == reconcile.Remove:
+	case errors.Is(err, reason.Special) && t.Action() == reconcile.Remove, errors.Is(err, reason.Changed) && t.Unwatched:
 		return effect{recorded: true}
 	case err != nil:
 		t.slot.Clear()
@@ -86,6 +88,7 @@ func (r *run) approach(cursor *tree.Cursor, t *task) (at target, err error) {
 		}
 	}
 	var inUse error
+	at.heritage = r.heritageOf(at.dir, t)
 	if replacesFile {
 		at.guard, inUse = at.dir.Guard(name)
 	}
@@ -152,13 +155,21 @@ func (r *run) exchange(at target, t *task, from volume.Slot) (e effect, err erro
 			return e, err
 		}
 	}
+	if err := r.bestow(&from, t, at.heritage); err != nil {
+		return e, err
+	}
 	var displaced string
 	if t.Displaces() {
 		if displaced, err = r.displace(at, t, from); err != nil {
 			return e, err
 		}
 	} else if t.Old.Present() {
-		switch err := dir.RemoveDir(name); {
+		err := dir.RemoveDir(name)
+		if errors.Is(err, disk.ErrNotEmpty) && r.tree.Settings().IgnoreLitter {
+			r.clearLitter(dir, t)
+			err = dir.RemoveDir(name)
+		}
+		switch {
 		case errors.Is(err, disk.ErrNotEmpty) && removes:
 			return effect{stayed: true}, nil
 		case errors.Is(err, disk.ErrNotEmpty):
@@ -235,7 +246,7 @@ func (r *run) adjust(dir *disk.Dir, t *task, before disk.Stat) (effect, error) {
 	if t.New.Kind == item.Directory {
 		mode |= 0o700
 	}
-	if r.tree.Volumes.TraitsOf(before).Modes && t.New.Kind != item.Link && mode != before.Mode {
+	if r.tree.Volumes.TraitsOf(before).Modes && t.New.Kind != item.Link && mode != before.Mode && (t.New.Kind != item.File || mode != t.Old.Mode) {
 		if err := dir.Chmod(t.Path.Name(), mode); err != nil {
 			return effect{}, err
 		}
@@ -254,8 +265,12 @@ func (in *Installer) closeDirectory(cursor *tree.Cursor, t *task) uint16 {
 	if err != nil {
 		return t.New.Mode
 	}
-	if in.Tree.Volumes.TraitsAt(t.Path).Modes && dir.Chmod(t.Path.Name(), t.New.Mode) == nil {
-		return t.New.Mode
+	mode := t.New.Mode
+	if t.Action() == reconcile.Put {
+		mode = dir.Bequest().Allowed(mode)
+	}
+	if in.Tree.Volumes.TraitsAt(t.Path).Modes && dir.Chmod(t.Path.Name(), mode) == nil {
+		return mode
 	}
 	stat, _ := dir.Stat(t.Path.Name())
 	return stat.Mode

@@ -50,7 +50,7 @@ func newNeed(tx *catalog.Tx, s reconcile.Step) *need {
 	if s.Path == s.Owner && !s.Old.Exists() && tx.Meta().Counts.Recorded == 0 {
 		return n
 	}
-	n.holders = tree.Holders(tx, s.Owner, s.New.Hash, s.New.Size)
+	n.holders = append(tree.Holders(tx, s.Owner, s.New.Hash, s.New.Size), tree.IgnoredHolders(tx, s.Owner, s.New.Hash)...)
 	if basis := tx.Get(s.Owner).Record; basis.Present() && basis.Kind == item.File && min(basis.Stat.Size, s.New.Size) >= minDeltaBytes {
 		n.basis = []tree.Holder{{Path: s.Owner, Record: basis}}
 	}

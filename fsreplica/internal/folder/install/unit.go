@@ -56,20 +56,30 @@ func (r *run) installUnits() error {
 			return err
 		}
 		slices.SortStableFunc(steps, func(a, b reconcile.Step) int { return order(a) - order(b) })
-		for _, s := range steps {
-			done, why, err := r.installUnit(&unitJob{Step: s})
-			if err == nil && !why.None() {
-				err = r.blockUnit(s, why)
-			}
-			if err != nil {
-				return err
-			}
-			if !done {
-				break
-			}
+		if err := r.installSteps(steps); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// installSteps installs the steps of one unit, until one is not done. A conflict copy that nobody has
+// holds up nothing: that of the unit which is here is never missing.
+func (r *run) installSteps(steps []reconcile.Step) (err error) {
+	var lost []reconcile.Step
+	for done := true; done && err == nil && len(steps) > 0; steps = steps[1:] {
+		var why reason.Reason
+		s := steps[0]
+		if done, why, err = r.installUnit(&unitJob{Step: s}); why.Code == reason.Missing && s.Path != s.Owner {
+			done, lost = true, append(lost, s)
+		} else if err == nil && !why.None() {
+			err = r.blockUnit(s, why)
+		}
+	}
+	for _, s := range lost {
+		err = cmp.Or(err, r.blockUnit(s, reason.Missing.Reason()))
+	}
+	return err
 }
 
 // unitSteps returns the steps of units for a pending path, unless any other must come first.
@@ -336,19 +346,4 @@ func (r *run) shield(top item.Path) error {
 	}
 	_, err = file.WriteAt([]byte(unit.ShieldText), 0)
 	return cmp.Or(err, file.Sync(), file.Close())
-}
-
-func (r *run) tallyUnit(j *unitJob, tasks []*task) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	var bytes int64
-	for _, t := range tasks {
-		if t.NeedsContent() {
-			bytes += t.New.Size
-		}
-	}
-	if slices.ContainsFunc(tasks, func(t *task) bool { return t.NeedsContent() && !t.reused }) {
-		r.result.Received++
-	}
-	r.announce(j.Path, j.New.Content, bytes)
 }

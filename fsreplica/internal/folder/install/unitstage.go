@@ -116,7 +116,7 @@ func (r *run) refusal(tx *catalog.Tx, j *unitJob, changes []unit.Change) reason.
 		switch by, err := rules.Match(path, kind == item.Directory); {
 		case err != nil:
 			return reason.Of(err)
-		case by != reconcile.ByNobody:
+		case by != reconcile.ByNobody && by != reconcile.AsLitter:
 			return reason.Of(tree.PartlyIgnored(path))
 		case kind == item.Link && !links:
 			return reason.Of(tree.At(c.New.Path, reason.NoLinks))

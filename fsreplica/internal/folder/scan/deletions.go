@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/tree"
@@ -106,6 +107,9 @@ func (s *Scanner) grewFrom(ctx context.Context, row reconcile.Row, was reconcile
 
 // publish marks what is newly held, and issues the deletions of the rest.
 func (s *Scanner) publish(author protocol.Author, brake reconcile.Brake, gone []reconcile.Missing, notify event.Notify) error {
+	// What went together has one time, by which it is restored together.
+	now := author.Now()
+	author.Now = func() time.Time { return now }
 	var dirs []string
 	for _, m := range gone {
 		dirs = append(dirs, string(m.Path.Dir()))
@@ -152,7 +156,7 @@ func (s *Scanner) conclude(tx *catalog.Tx, author protocol.Author, m reconcile.M
 		tx.Edit(m.Path, func(row *reconcile.Row) { row.Record.Absence = reconcile.Held })
 		return
 	}
-	if copied := tx.Get(m.Path); m.Record.Of != "" && reconcile.Returns(tx, copied) {
+	if copied := tx.Get(m.Path); m.Returns && m.MovedTo == "" || m.Record.Of != "" && reconcile.Returns(tx, copied) {
 		tx.SetRecord(m.Path, reconcile.Record{})
 		tx.Recheck(copied.Owner())
 		return

@@ -53,7 +53,8 @@ type Turn interface {
 type Scanner struct {
 	Tree    *tree.Tree
 	Watcher Watcher // may be nil
-	Loose   Loose
+	// Loose would be units, and are synced file by file. Ruled have had an ignore file.
+	Loose, Ruled Found
 	// Confirmed is set while a person has said that all deletions are meant.
 	Confirmed bool
 

@@ -150,7 +150,10 @@ func (r *run) inspect(j *job, tx *catalog.Tx) {
 		j.rules, err = j.rules.WithRival(j.dir, j.path, name)
 		j.waiting = j.waiting || err != nil
 	}
-	emptied := len(j.names) == 0 || len(j.names) == 1 && j.names[0] == ignore.FileName
+	if _, has := slices.BinarySearch(j.names, ignore.FileName); has {
+		r.scanner.Ruled.add(j.path)
+	}
+	emptied := !slices.ContainsFunc(j.names, func(name string) bool { return name != ignore.FileName && !ignore.IsLitterFile(name) })
 	if emptied && j.only == nil && j.path != item.Root && !tx.Get(j.path).View().Lives() && !reconcile.Occupied(tx, j.path) {
 		j.found(leftoverDirectory, j.path)
 	}
@@ -192,7 +195,7 @@ func (r *run) compare(j *job, row reconcile.Row, listed bool) {
 	}
 
 	isDir := stat.Kind == disk.Directory || stat.Kind == disk.Absent && (record.Kind.IsDir() || row.View().HasDir())
-	by := j.rules.Match(row.Owner(), isDir)
+	by := j.rules.MatchRow(row, isDir)
 	if by == reconcile.ByNobody && !isDir && tree.IsLog(j.dir, path.Name()) {
 		by = reconcile.AsLog
 	}
@@ -281,7 +284,8 @@ func (r *run) compareDirectory(j *job, row reconcile.Row, stat disk.Stat) {
 			return
 		}
 		f := j.found(seenEntry, row.Path)
-		f.sight, f.volume = tree.Sight{Content: item.Content{Kind: item.Directory}, Stat: stat}, isTop
+		f.sight, _ = tree.Read(r.ctx, j.dir, row.Path.Name(), stat) // a directory has no content to fail at
+		f.volume = isTop
 	}
 	j.next = append(j.next, child)
 }

@@ -1,9 +1,6 @@
 package scan
 
 import (
-	"slices"
-	"sync"
-
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/folder/tree"
 	"episync/fsreplica/internal/rules/item"
@@ -12,28 +9,6 @@ import (
 	"episync/fsreplica/internal/rules/unit"
 	"episync/fsreplica/internal/storage/catalog"
 )
-
-// Loose is the directories that would be units, and are synced file by file. It is safe for concurrent use.
-type Loose struct{ paths sync.Map }
-
-// List returns them in order.
-func (l *Loose) List() (paths []item.Path) {
-	for path := range l.paths.Range {
-		paths = append(paths, path.(item.Path))
-	}
-	slices.Sort(paths)
-	return paths
-}
-
-// forget drops those that a scan of paths will find again, if they are still loose.
-func (l *Loose) forget(paths []item.Path) {
-	scope := item.ScopeOf(paths)
-	for path := range l.paths.Range {
-		if scope.Covers(path.(item.Path)) {
-			l.paths.Delete(path)
-		}
-	}
-}
 
 // isUnit reports whether the directory at row is to be looked at as a unit.
 func (r *run) isUnit(j *job, row reconcile.Row) bool {
@@ -47,7 +22,7 @@ func (r *run) isUnit(j *job, row reconcile.Row) bool {
 	case (j.tx.Meta().HasUnits || r.tree.Roster().AllowsUnits()) && unit.Ready(j.tx, row, r.tree.Settings()):
 		return true
 	}
-	r.scanner.Loose.paths.Store(row.Path, nil)
+	r.scanner.Loose.add(row.Path)
 	return false
 }
 
@@ -108,6 +83,7 @@ func (r *run) recordUnit(tx *catalog.Tx, f finding, c reconcile.Circumstances) e
 		tx.Meta().Deleted = brake.RememberFiles(verdict.Lost)
 	}
 	seen := r.tree.Seen(f.sight)
+	seen.Lent = sight.Record.Stat.Mode &^ sight.Record.Mode
 	seen.Content, seen.Stat, seen.Shifted, seen.Remains = sight.Record.Content, sight.Record.Stat, f.shifted, verdict.Remains
 	o := reconcile.Observe(tx, row, seen, c)
 	o.Record.Files, o.Record.Repository, o.Record.Damaged = sight.Record.Files, sight.Record.Repository, sight.Record.Damaged

@@ -45,6 +45,20 @@ func Holders(tx *catalog.Tx, path item.Path, hash item.Hash, size int64) (holder
 	return holders
 }
 
+// IgnoredHolders is Holders for the files of an ignored item. They are for use on this disk alone.
+func IgnoredHolders(tx *catalog.Tx, path item.Path, hash item.Hash) (holders []Holder) {
+	own := tx.Get(path)
+	if own.Ignored == reconcile.ByNobody {
+		return nil
+	}
+	for _, name := range append([]string{path.Name()}, own.Copies...) {
+		if row := tx.Get(path.Sibling(name)); row.Record.Content == (item.Content{Kind: item.File, Hash: hash}) {
+			holders = append(holders, Holder{row.Path, row.Record})
+		}
+	}
+	return holders
+}
+
 // OpenHolder opens the first holder that shows no change since it was recorded. A database is read up to
 // the recorded place in its log, whatever its program has done since: only the hash can tell whether a
 // checkpoint has passed that place.

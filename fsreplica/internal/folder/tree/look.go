@@ -18,6 +18,7 @@ type Sight struct {
 	Stat         disk.Stat
 	Target       string
 	Mark         sqlite.Mark
+	Lent         uint16 // as in reconcile.Seen
 }
 
 // KindOf returns the kind of version that would describe an entry, or zero.
@@ -38,7 +39,7 @@ func (t *Tree) Seen(sight Sight) reconcile.Seen {
 	traits := t.Volumes.TraitsOf(sight.Stat)
 	seen := reconcile.Seen{
 		Content: item.Content{Kind: KindOf(sight.Stat), Hash: sight.Hash}, Target: sight.Target,
-		Stat: Recordable(sight.Stat), Modes: traits.Modes, StableInodes: traits.StableInodes,
+		Stat: Recordable(sight.Stat), Lent: sight.Lent, Modes: traits.Modes, StableInodes: traits.StableInodes,
 	}
 	seen.Stat.Log = sight.Mark
 	return seen
@@ -99,6 +100,11 @@ func Read(ctx context.Context, dir *disk.Dir, name string, stat disk.Stat) (Sigh
 	case disk.Link:
 		sight.Target, err = dir.Readlink(name)
 		sight.Hash = item.HashOf([]byte(sight.Target))
+	case disk.Directory:
+		if self, err := dir.Open(name); err == nil {
+			sight.Lent = self.Lent()
+			self.Close()
+		}
 	case disk.File:
 		var file *File
 		if file, err = Open(dir, name); err != nil {
@@ -106,6 +112,7 @@ func Read(ctx context.Context, dir *disk.Dir, name string, stat disk.Stat) (Sigh
 		}
 		defer file.Close()
 		sight = file.Sight()
+		sight.Lent = file.main.Lent()
 		sight.Hash, err = disk.HashFile(ctx, file, sight.Stat.Size, nil)
 		err = cmp.Or(file.Disturbed(), err)
 	}

@@ -21,13 +21,16 @@ import (
 // Rules say what is ignored in one directory.
 type Rules struct {
 	config, folder *ignore.Rules
+	litter         bool // it is left out
 	// rivals are the ignore files that have lost their names in conflicts. What one hides stays hidden.
 	rivals    []*ignore.Rules
 	inherited reconcile.Ignorer // the directory itself is ignored
 }
 
 // Rules returns what is in force above the root.
-func (s *Settings) Rules() Rules { return Rules{config: s.ignore, folder: ignore.New(nil)} }
+func (s *Settings) Rules() Rules {
+	return Rules{config: s.ignore, folder: ignore.New(nil), litter: s.IgnoreLitter}
+}
 
 // Match says who ignores an entry of the directory.
 func (r Rules) Match(path item.Path, isDir bool) reconcile.Ignorer {
@@ -43,6 +46,29 @@ func (r Rules) Match(path item.Path, isDir bool) reconcile.Ignorer {
 		return reconcile.ByConfig
 	}
 	return reconcile.ByNobody
+}
+
+// MatchRow is Match for an entry of the folder itself, and not of a unit. Litter is left out only if it
+// has no record: what an older episync has synced must go on until it is deleted, or it would stay for ever.
+func (r Rules) MatchRow(row reconcile.Row, isDir bool) reconcile.Ignorer {
+	by := r.Match(row.Owner(), isDir)
+	if by == reconcile.ByNobody && r.litter && !row.Record.Exists() && ignore.Litter().Match(row.Path.Name(), isDir) {
+		return reconcile.AsLitter
+	}
+	return by
+}
+
+// Rule returns the rule by which an entry of the directory is ignored.
+func (r Rules) Rule(path item.Path, isDir bool, by reconcile.Ignorer) (rule ignore.Rule) {
+	sets := map[reconcile.Ignorer][]*ignore.Rules{
+		reconcile.ByFolder: append([]*ignore.Rules{r.folder}, r.rivals...), reconcile.ByConfig: {r.config}, reconcile.AsLitter: {ignore.Litter()},
+	}
+	for _, set := range sets[by] {
+		if rule, ignored := set.Find(string(path), isDir); ignored {
+			return rule
+		}
+	}
+	return rule
 }
 
 // Enter returns the rules inside dir, which is open at path.
@@ -121,7 +147,7 @@ func (b *Rulebook) Inside(dir item.Path) (rules Rules, err error) {
 	} else if rules, err = b.Inside(dir.Dir()); err != nil {
 		return rules, err
 	} else {
-		rules.inherited = rules.Match(dir, true)
+		rules.inherited = rules.MatchRow(b.row(dir), true)
 	}
 	if rules.inherited == reconcile.ByNobody {
 		handle, err := b.tree.Root.Walk(string(dir))
@@ -148,7 +174,7 @@ func (b *Rulebook) Match(path item.Path, isDir bool) (reconcile.Ignorer, error) 
 	if err != nil {
 		return reconcile.ByNobody, err
 	}
-	by := rules.Match(path, isDir)
+	by := rules.MatchRow(b.row(path), isDir)
 	if database, _ := sqlite.Split(path.Name()); by == reconcile.ByNobody && !isDir && database != "" {
 		cursor := b.tree.Cursor()
 		defer cursor.Close()
@@ -157,6 +183,15 @@ func (b *Rulebook) Match(path item.Path, isDir bool) (reconcile.Ignorer, error) 
 		}
 	}
 	return by, nil
+}
+
+// row returns as much of the row at path as MatchRow needs.
+func (b *Rulebook) row(path item.Path) reconcile.Row {
+	row := reconcile.Row{Path: path}
+	if ignore.Litter().Match(path.Name(), true) {
+		row.Record.Content = b.rows.Get(path).Record.Content
+	}
+	return row
 }
 
 // Hides reports whether anything on disk below dir is ignored, or may be.
@@ -174,6 +209,9 @@ func (b *Rulebook) Hides(dir item.Path) bool {
 	for _, name := range names {
 		stat, err := handle.Stat(name)
 		isDir := stat.Kind == disk.Directory
+		if rules.litter && !isDir && ignore.IsLitterFile(name) {
+			continue // it goes with its directory
+		}
 		if err != nil || rules.Match(dir.Join(name), isDir) == reconcile.ByFolder || isDir && b.Hides(dir.Join(name)) {
 			return true
 		}

@@ -37,8 +37,14 @@ func (s *Staging) Open(meta *disk.Dir) error {
 			return err
 		}
 	}
-	s.Partial, err = top.Ensure(partialName)
-	return err
+	if s.Partial, err = top.Ensure(partialName); err != nil {
+		return err
+	}
+	// A staged file gets its group and ACL from its own place, and not from the top of the folder.
+	for _, dir := range append(s.Lanes[:], s.Partial) {
+		dir.Disinherit()
+	}
+	return nil
 }
 
 // Close lets go of whatever Open opened.

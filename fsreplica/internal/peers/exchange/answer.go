@@ -70,15 +70,17 @@ func (l *Link) answer(ctx context.Context, t *talk) error {
 	case wire.OpPush:
 		return l.takePush(ctx, t, req)
 	case wire.OpContents:
-		return l.sendContents(ctx, t, req.Wants)
+		return l.sendContents(ctx, t, req)
 	case wire.OpDelta:
-		return l.sendDelta(ctx, t, req.Wants)
+		return l.sendDelta(ctx, t, req)
 	case wire.OpProve:
 		return l.prove(ctx, t, req)
 	case wire.OpTable:
 		return l.answerTable(ctx, t, req.Beats)
 	case wire.OpManifest:
 		return l.sendManifest(t, req.Wants)
+	case wire.OpHistory:
+		return l.answerHistory(ctx, t, req.Paths)
 	case wire.OpPreview:
 		return l.answerPreview(ctx, t)
 	}
@@ -148,6 +150,10 @@ func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
 	if req.Thorough {
 		occasion.Effort = Thorough
 	}
+	var done doneList
+	if req.Names {
+		occasion.Overhear = done.add
+	}
 	occasion.Merged = func(pulled Pulled) error {
 		ack = wire.Ack{Items: pulled.Items, Full: pulled.Full, Knew: !pulled.News}
 		if err := l.replica.Items.Rescue(ctx, l.Name, *req.State); err != nil || req.Thorough {
@@ -160,11 +166,33 @@ func (l *Link) takePush(ctx context.Context, t *talk, req wire.Request) error {
 	}
 	caught, err := l.CatchUp(ctx, occasion)
 	if !answered {
-		ack.Files = caught.Installed.Received
+		tally := caught.Installed.Tally
+		ack.Files, ack.Done = caught.Installed.Received, done.list
+		if l.version >= 2 {
+			ack.Tally = &wire.Tally{Added: tally.Added, Changed: tally.Changed, Moved: tally.Moved, Deleted: tally.Deleted}
+		}
 		return l.acknowledge(ctx, t, ack, local.Undone, cmp.Or(err, l.replica.Tidy(ctx)))
 	}
 	if err != nil {
 		l.describe(ctx, err)
 	}
 	return unsent
+}
+
+// doneList collects what an install does, for as long as that fits an Ack.
+type doneList struct {
+	mu    sync.Mutex
+	list  []wire.Done
+	bytes int
+}
+
+func (d *doneList) add(e event.Event) {
+	const overhead, room = 32, wire.MaxFrameBytes / 2
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if e.Kind == event.Installed || e.Kind == event.Removed && e.Text != event.Moved {
+		if d.bytes += len(e.Path) + len(e.From) + overhead; d.bytes < room {
+			d.list = append(d.list, wire.Done{Path: e.Path, What: e.Text, From: e.From})
+		}
+	}
 }

@@ -1,8 +1,8 @@
 package exchange
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/local"
@@ -30,6 +30,8 @@ type Occasion struct {
 	Merged func(Pulled) error
 	// Tell gets the events of a command. Without it they go to the replica's observer, with a summary.
 	Tell event.Notify
+	// Overhear, unless it is nil, gets them too.
+	Overhear event.Notify
 }
 
 // CaughtUp is what a catch-up did.
@@ -41,9 +43,17 @@ type CaughtUp struct {
 // CatchUp pulls what the peer has and this replica lacks, and makes the disk follow. It serves a sync,
 // the daemon and a peer's push alike.
 func (l *Link) CatchUp(ctx context.Context, o Occasion) (caught CaughtUp, err error) {
-	r, tell := l.replica, o.Tell
-	if tell == nil {
-		tell = r.Edges.Notify
+	r, observer := l.replica, o.Tell
+	if observer == nil {
+		observer = r.Edges.Notify
+	}
+	tell := func(e event.Event) {
+		if e.Kind == event.Installed || e.Kind == event.Removed {
+			e.Peer = l.Name
+		}
+		if observer(e); o.Overhear != nil {
+			o.Overhear(e)
+		}
 	}
 	defer r.Installer.Expect()()
 	ours, err := r.State()
@@ -67,9 +77,12 @@ func (l *Link) CatchUp(ctx context.Context, o Occasion) (caught CaughtUp, err er
 		defer func() { <-l.installs }()
 		l.queued.Store(false)
 	}
-	caught.Installed, err = r.Installer.Install(ctx, local.Request{Source: l, Untried: o.Effort == Prompt, Patient: o.Effort == Thorough, Notify: tell})
-	if items, files := caught.Pulled.Items, caught.Installed.Files; err == nil && o.Tell == nil && items+files > 0 {
-		tell(event.Event{Kind: event.Synced, Peer: l.Name, Text: fmt.Sprintf("changes received: %d, files written: %d", items, files)})
+	meter := event.NewMeter("receiving", tell)
+	l.download.Store(meter)
+	defer l.download.CompareAndSwap(meter, nil)
+	caught.Installed, err = r.Installer.Install(ctx, local.Request{Source: l, Untried: o.Effort == Prompt, Patient: o.Effort == Thorough, Notify: tell, Meter: meter})
+	if summary := caught.Installed.Tally.String(); err == nil && o.Tell == nil && (summary != "" || caught.Pulled.Items > 0) {
+		tell(event.Event{Kind: event.Synced, Peer: l.Name, Text: cmp.Or(summary, "no file changed")})
 	}
 	return caught, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"time"
 
 	"episync/fsreplica/internal/base/problem"
@@ -23,6 +24,9 @@ const (
 
 // ErrRekeying reports a peer that shared our key, and is taking another. Dial again.
 var ErrRekeying = errors.New("the peer is a copy of this replica, and is taking a new key")
+
+// ErrRemoved is wrapped by the refusal of a peer that has this member as removed.
+var ErrRemoved = errors.New("removed")
 
 // Greeter turns connections into links.
 type Greeter struct {
@@ -56,11 +60,17 @@ func (g Greeter) Hail(ctx context.Context, conn wire.Conn, who string) (*Link, e
 			return nil, group.Rekey(ctx)
 		}
 		return nil, ErrRekeying
+	case welcome.Refusal == wire.WasRemoved:
+		if _, member := group.Roster().Get(conn.Peer()); member {
+			group.Contacts.NoteRefusal(conn.Peer(), true)
+		}
+		return nil, fmt.Errorf("%w: %w", ErrRemoved, refused(welcome, who))
 	case welcome.Refusal != wire.Accepted:
 		return nil, refused(welcome, who)
 	case welcome.Card == nil || g.judge(conn.Peer(), *welcome.Card) != wire.Accepted:
 		return nil, problem.New(problem.Unreachable, "check the address; `episync peers` lists the members", "%s is not a member of this folder", who)
 	}
+	group.Contacts.NoteRefusal(conn.Peer(), false)
 	return g.newLink(conn, *welcome.Card, welcome.Version), nil
 }
 
@@ -82,6 +92,17 @@ func Redeem(ctx context.Context, conn wire.Conn, self wire.Key, name item.Author
 		}
 	}
 	return own, inviter, problem.New(problem.Failed, "ask for a new invitation", "%s gave no valid admission", who)
+}
+
+// Peek returns the inviter's name for its folder, and leaves the invitation unspent. An outdated inviter
+// gives none.
+func Peek(ctx context.Context, conn wire.Conn, secret wire.Secret) (title string, err error) {
+	const who = "the inviter"
+	welcome, err := hello(ctx, conn, wire.Hello{Oldest: 2, Secret: &secret, Peek: true}, who, greetingTimeout)
+	if err == nil && welcome.Refusal != wire.Accepted && welcome.Refusal != wire.NoCommonVersion {
+		err = refused(welcome, who)
+	}
+	return welcome.Title, err
 }
 
 func hello(ctx context.Context, conn wire.Conn, hello wire.Hello, who string, timeout time.Duration) (welcome wire.Welcome, err error) {
@@ -110,7 +131,7 @@ func refused(welcome wire.Welcome, who string) error {
 	case wire.NotAMember:
 		return problem.New(problem.Unreachable, "check the address; to join its folder, run `episync invite` there", "%s refused us: it belongs to another folder", who)
 	case wire.WasRemoved:
-		return problem.New(problem.Unreachable, "to come back, remove the "+item.MetaDir+" directory here and join with a new invitation",
+		return problem.New(problem.Unreachable, "`episync leave --force` makes this a plain directory, which can then join with a new invitation",
 			"%s refused us: this replica, or the member who invited it, has been removed", who)
 	case wire.BadInvitation:
 		return problem.New(problem.Unreachable, "run `episync invite` there for a new invitation", "%s refused the invitation: it has expired or has been used", who)
@@ -158,7 +179,7 @@ func (g Greeter) Receive(ctx context.Context, conn wire.Conn) *Link {
 	if t.say(&welcome) != nil {
 		return nil
 	}
-	if welcome.Refusal == wire.Accepted && welcome.Granted == nil {
+	if welcome.Refusal == wire.Accepted && hello.Secret == nil {
 		return g.newLink(conn, hello.Card, welcome.Version)
 	}
 	select {
@@ -178,6 +199,11 @@ func (g Greeter) welcome(ctx context.Context, key wire.Key, hello wire.Hello) wi
 		welcome = wire.Welcome{Version: wire.Version, Refusal: wire.NoCommonVersion}
 	case hello.Secret == nil:
 		welcome.Refusal = g.judge(key, hello.Card)
+	case hello.Peek:
+		if invitation, known := g.Replica.Group.Invitations.Get(*hello.Secret); !known || !invitation.Open(g.Replica.Edges.Now()) && !invitation.Joining() {
+			return wire.Welcome{Version: welcome.Version, Refusal: wire.BadInvitation}
+		}
+		return wire.Welcome{Version: welcome.Version, Title: filepath.Base(g.Replica.Home.Folder())}
 	default:
 		granted, err := g.Replica.Group.Admit(ctx, *hello.Secret, key, item.Author(hello.Card.Name), welcome.Version)
 		if errors.Is(err, local.ErrBadInvitation) {

@@ -29,14 +29,15 @@ type Link struct {
 	Card wire.Card // the peer's
 	Name string
 
-	version uint // of the protocol
-	replica *local.Replica
-	pace    *Pace
-	pulls   *Queue
-	sending atomic.Pointer[event.Meter]
-	active  atomic.Int32
-	used    atomic.Int64
-	tabled  atomic.Bool
+	version  uint // of the protocol
+	replica  *local.Replica
+	pace     *Pace
+	pulls    *Queue
+	upload   upload
+	download atomic.Pointer[event.Meter]
+	active   atomic.Int32
+	used     atomic.Int64
+	tabled   atomic.Bool
 	// Prompt catch-ups install two at a time, so that a huge file holds up no small one.
 	installs chan struct{}
 	queued   atomic.Bool
@@ -83,13 +84,6 @@ func (l *Link) IdleSince() (time.Time, bool) {
 
 // Synced reports whether the peer has come to the last step of a sync.
 func (l *Link) Synced() bool { return l.tabled.Load() }
-
-// ShowSending has notify told how the peer's downloads go, until stop is called.
-func (l *Link) ShowSending(notify event.Notify) (stop func()) {
-	m := event.NewMeter("sending", notify)
-	l.sending.Store(m)
-	return func() { l.sending.CompareAndSwap(m, nil) }
-}
 
 // A slower peer at a loopback address is at the far end of a tunnel.
 const nearbyRoundTrip = 20 * time.Millisecond

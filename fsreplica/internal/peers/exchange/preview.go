@@ -45,7 +45,7 @@ func (l *Link) PreviewPush(ctx context.Context, theirs wire.State) (changes []re
 			return changes, l.trouble(part.Trouble)
 		}
 		for _, c := range part.Changes {
-			change := reconcile.Change{Path: item.Path(c.Path), Effect: reconcile.Effect(c.Effect), Size: c.Size}
+			change := reconcile.Change{Path: item.Path(c.Path), Effect: reconcile.Effect(c.Effect), Size: c.Size, Tallied: c.Tallied}
 			if change.Path.Check() != nil || !change.Effect.Valid() {
 				return nil, l.fault(errors.New("its preview is malformed"))
 			}
@@ -64,7 +64,7 @@ func (l *Link) answerPreview(ctx context.Context, t *talk) error {
 	for chunk := range slices.Chunk(changes, previewChanges) {
 		var part wire.Preview
 		for _, c := range chunk {
-			part.Changes = append(part.Changes, wire.Change{Path: string(c.Path), Effect: string(c.Effect), Size: c.Size})
+			part.Changes = append(part.Changes, wire.Change{Path: string(c.Path), Effect: string(c.Effect), Size: c.Size, Tallied: c.Tallied})
 		}
 		if err := t.Send(&part); err != nil {
 			return err

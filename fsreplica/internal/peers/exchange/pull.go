@@ -142,13 +142,22 @@ func (l *Link) Refresh(ctx context.Context) (wire.Ack, error) {
 	return l.acknowledged(ctx, wire.Request{Op: wire.OpRefresh})
 }
 
-// Push has the peer pull. Unless it is to be thorough, it answers before it installs.
-func (l *Link) Push(ctx context.Context, thorough bool) (wire.Ack, error) {
+// Pushing says what a pushed peer does before it answers.
+type Pushing uint8
+
+const (
+	Merges   Pushing = iota
+	Installs         // and tries every pending path
+	Lists            // and names what it has done
+)
+
+// Push has the peer pull.
+func (l *Link) Push(ctx context.Context, peer Pushing) (wire.Ack, error) {
 	ours, err := l.replica.State()
 	if err != nil {
 		return wire.Ack{}, err
 	}
-	return l.acknowledged(ctx, wire.Request{Op: wire.OpPush, State: &ours, Thorough: thorough})
+	return l.acknowledged(ctx, wire.Request{Op: wire.OpPush, State: &ours, Thorough: peer >= Installs, Names: peer == Lists})
 }
 
 func (l *Link) acknowledged(ctx context.Context, req wire.Request) (ack wire.Ack, err error) {

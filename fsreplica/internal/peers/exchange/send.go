@@ -6,18 +6,21 @@ import (
 	"encoding/binary"
 	"errors"
 
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/delta"
 	"episync/fsreplica/internal/storage/disk"
 	"episync/wire"
 )
 
-func (l *Link) sendContents(ctx context.Context, t *talk, wants []wire.Want) error {
-	s := sender{talk: t, frame: make([]byte, 1, 4<<10), sent: func(int64, int64) {}}
-	if m := l.sending.Load(); m != nil {
-		s.sent = m.Add
-	}
-	err := l.replica.Contents.Read(wants, func(want wire.Want, file *local.File) error {
+func (l *Link) sendContents(ctx context.Context, t *talk, req wire.Request) error {
+	meter, end := l.beginUpload(req)
+	defer end()
+	var flow *event.Flow
+	s := sender{talk: t, frame: make([]byte, 1, 4<<10), sent: func(files, bytes int64) { meter.Add(files, bytes); flow.Add(bytes) }}
+	err := l.replica.Contents.Read(req.Wants, func(want wire.Want, file *local.File) error {
+		flow = l.beginFlow(want, false)
+		defer flow.End()
 		return cmp.Or(s.send(file, want), ctx.Err())
 	})
 	if err != nil {
@@ -57,6 +60,7 @@ func (s *sender) send(file *local.File, want wire.Want) error {
 				if err := s.talk.WriteFrame(binary.AppendUvarint([]byte{byte(wire.Hole)}, uint64(start-offset))); err != nil {
 					return err
 				}
+				s.sent(0, start-offset)
 				offset = start
 			}
 		}
@@ -78,18 +82,24 @@ func (s *sender) send(file *local.File, want wire.Want) error {
 	}
 }
 
-func (l *Link) sendDelta(ctx context.Context, t *talk, wants []wire.Want) error {
-	if len(wants) != 1 {
+func (l *Link) sendDelta(ctx context.Context, t *talk, req wire.Request) error {
+	if len(req.Wants) != 1 {
 		return errors.New("a delta is of one content")
 	}
-	return l.replica.Contents.Read(wants, func(want wire.Want, file *local.File) error {
+	meter, end := l.beginUpload(req)
+	defer end()
+	return l.replica.Contents.Read(req.Wants, func(want wire.Want, file *local.File) error {
 		if file == nil || file.Stat.Size != want.Size {
 			return cmp.Or(t.WriteFrame([]byte{byte(wire.Missing)}), t.Flush())
 		}
 		if err := cmp.Or(t.WriteFrame([]byte{byte(wire.End)}), t.Flush()); err != nil {
 			return err
 		}
-		return delta.Send(t.Reader, t.Writer, interruptible{ctx, file}, want.Size)
+		flow := l.beginFlow(want, false)
+		defer flow.End()
+		followed := &deltaReader{ReaderAt: file, size: want.Size, sent: func(files, bytes int64) { meter.Add(files, bytes); flow.Add(bytes) }}
+		defer func() { meter.Add(1, want.Size-followed.told) }()
+		return delta.Send(t.Reader, t.Writer, interruptible{ctx, followed}, want.Size)
 	})
 }
 

@@ -19,22 +19,28 @@ var errSegment = errors.New("a frame of content is malformed")
 
 // Contents implements install.Source.
 func (l *Link) Contents(ctx context.Context, wants []wire.Want) (install.Contents, error) {
-	t, err := l.ask(ctx, wire.Request{Op: wire.OpContents, Wants: wants})
+	t, err := l.ask(ctx, wire.Request{Op: wire.OpContents, Wants: wants, Left: l.left()})
 	if err != nil {
 		return nil, err
 	}
-	return contents{ctx, l, t}, nil
+	return &contents{ctx, l, t, wants}, nil
 }
 
 type contents struct {
-	ctx  context.Context
-	link *Link
-	talk *talk
+	ctx   context.Context
+	link  *Link
+	talk  *talk
+	wants []wire.Want // those still to come
 }
 
-func (c contents) Close() { c.talk.end() }
+func (c *contents) Close() { c.talk.end() }
 
-func (c contents) Next(sink install.Sink) error {
+func (c *contents) Next(sink install.Sink) error {
+	if flow := c.link.beginFlow(c.wants[0], true); flow != nil {
+		defer flow.End()
+		sink = flowingSink{sink, flow}
+	}
+	c.wants = c.wants[1:]
 	for {
 		frame, err := c.talk.ReadFrame()
 		if err != nil {
@@ -93,7 +99,7 @@ func (t *text) Write(p []byte) (int, error) {
 
 // Delta implements install.Source.
 func (l *Link) Delta(ctx context.Context, want wire.Want, basis io.ReaderAt, basisSize int64, sink io.Writer) error {
-	t, err := l.ask(ctx, wire.Request{Op: wire.OpDelta, Wants: []wire.Want{want}})
+	t, err := l.ask(ctx, wire.Request{Op: wire.OpDelta, Wants: []wire.Want{want}, Left: l.left()})
 	if err != nil {
 		return err
 	}
@@ -103,7 +109,9 @@ func (l *Link) Delta(ctx context.Context, want wire.Want, basis io.ReaderAt, bas
 		return reason.Missing
 	}
 	if err == nil {
-		err = delta.Receive(t.Reader, t.Writer, interruptible{ctx, basis}, basisSize, want.Size, sink)
+		flow := l.beginFlow(want, true)
+		defer flow.End()
+		err = delta.Receive(t.Reader, t.Writer, interruptible{ctx, basis}, basisSize, want.Size, flowingWriter{sink, flow})
 	}
 	return l.failure(ctx, err)
 }

@@ -74,7 +74,7 @@ func (d Dialling) Dial(ctx context.Context) (wire.Conn, string, error) {
 	}
 	// Another machine may have been given its address while it sleeps.
 	return nil, "", asleep{problem.New(problem.Unreachable,
-		"check that it is awake and runs `episync serve`, and that no firewall drops UDP port "+r.tried[0][strings.LastIndexByte(r.tried[0], ':')+1:],
+		"check that it is awake, that `episync serve` runs there, and that no firewall drops UDP port "+r.tried[0][strings.LastIndexByte(r.tried[0], ':')+1:],
 		"%s did not answer%s", d.Who, at)}
 }
 

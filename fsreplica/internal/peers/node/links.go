@@ -110,6 +110,8 @@ func (ls *Links) dial(ctx context.Context, peer Peer) (conn wire.Conn, contact h
 		conn, leave, err = d.Visit(ctx, home.Of(peer.Path), n.Replica.Home.Folder(), n.Replica.Edges)
 		return conn, home.Contact{Path: peer.Path}, leave, onPeer(peer.Name, err)
 	case peer.Address != "":
+	case peer.Host != "":
+		d.Addresses = n.atHost(peer.Host)
 	case absent != "" && n.AddressesOf(peer.Key) == nil:
 		return nil, contact, nil, asleep{problem.New(problem.Unreachable, "plug its disk in; if it has moved, name the new place once: `episync sync PATH`", "%s is not at %q", peer.Name, absent)}
 	default:

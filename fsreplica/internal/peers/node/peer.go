@@ -2,6 +2,8 @@ package node
 
 import (
 	"cmp"
+	"net"
+	"os"
 	"slices"
 	"strings"
 
@@ -16,6 +18,7 @@ type Peer struct {
 	Name    string
 	Key     wire.Key // zero if it is not known
 	Address string
+	Host    string // whose port is one that a member is known to use
 	Path    string
 	// Expected spares the local network a search for a member that is thought to be where it was.
 	Expected bool
@@ -72,6 +75,8 @@ func (n *Node) resolve(base, word string) (Peer, error) {
 		return Peer{}, notMember
 	case roster.CheckAddress(word) == nil:
 		return Peer{Name: word, Address: word}, nil
+	case n.atHost(word) != nil && !exists(h.Folder()):
+		return Peer{Name: word, Host: word}, nil
 	case strings.ContainsAny(word, `/\.`):
 		return Peer{}, problem.New(problem.Usage, "if it is on a disk that is not mounted, mount it; to make it a member, run `episync join`", "%q is not a replica", h.Folder())
 	default:
@@ -85,6 +90,44 @@ func (n *Node) resolve(base, word string) (Peer, error) {
 		err = problem.New(problem.Unreachable, "check the path; `episync peers` lists the members", "%q is a replica of another folder", h.Folder())
 	}
 	return Peer{Name: cmp.Or(string(other.Name), word), Path: h.Folder()}, err
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+// atHost returns the addresses of a host that was named without a port: those that members are known to
+// have there, or else all their ports. A word without a dot is a host only if a member is known at it.
+func (n *Node) atHost(word string) (addresses []string) {
+	host, bare := roster.BareHost(word)
+	var guesses []string
+	for _, member := range n.Replica.Group.Peers() {
+		for _, address := range n.AddressesOf(member.Key) {
+			known, port, _ := net.SplitHostPort(address)
+			if guesses = append(guesses, net.JoinHostPort(host, port)); strings.EqualFold(known, host) {
+				addresses = append(addresses, address)
+			}
+		}
+	}
+	if addresses == nil && bare && (strings.ContainsAny(host, ".:") || host == "localhost") {
+		return guesses
+	}
+	return addresses
+}
+
+// WithPort returns address, with the port that a member is known to use if it has none.
+func (n *Node) WithPort(address string, member wire.Key) string {
+	known := n.AddressesOf(member)
+	if member == n.Replica.Group.Key {
+		known = n.Addresses()
+	}
+	host, bare := roster.BareHost(address)
+	if !bare || known == nil {
+		return address
+	}
+	_, port, _ := net.SplitHostPort(known[0])
+	return net.JoinHostPort(host, port)
 }
 
 // localPath returns where a member is on this machine, if it is there now.

@@ -20,7 +20,7 @@ func newList(text string) *list {
 		if p == nil {
 			continue
 		}
-		p.line = i
+		p.line, p.text = i, trimSpaces(line)
 		switch ext := extension(p.suffix); {
 		case p.wholeName:
 			l.byName[p.suffix] = append(l.byName[p.suffix], p)

@@ -10,6 +10,7 @@ import (
 // pattern is one line, with the literal ends that settle most paths cheaply.
 type pattern struct {
 	line     int
+	text     string
 	negated  bool
 	dirOnly  bool
 	anchored bool // it is matched against the path, not just the name

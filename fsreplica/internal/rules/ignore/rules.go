@@ -61,29 +61,43 @@ func (r *Rules) With(dir string, content []byte) (*Rules, error) {
 	return &Rules{own: r.own, files: r.files.with(dir, newList(text)), longestDir: max(r.longestDir, len(dir))}, nil
 }
 
+// Rule is one pattern, and where it stands.
+type Rule struct {
+	Dir     string // of its ignore file
+	Line    int    // from 1
+	Pattern string
+}
+
 // Match reports whether path is ignored, given that no ancestor is. The root
 // never is.
 func (r *Rules) Match(path string, isDir bool) bool {
+	_, ignored := r.Find(path, isDir)
+	return ignored
+}
+
+// Find is Match, with the rule that decides.
+func (r *Rules) Find(path string, isDir bool) (rule Rule, ignored bool) {
 	if path == "" {
-		return false
+		return rule, false
 	}
 	slash := strings.LastIndexByte(path, '/')
 	name := path[slash+1:]
 	if p := r.own.last(path, name, isDir); p != nil && !p.negated {
-		return true
+		return Rule{"", p.line + 1, p.text}, true
 	}
 	if r.files == nil {
-		return false
+		return rule, false
 	}
 	// The deepest file that has a say decides.
 	for {
 		if slash <= r.longestDir {
-			if p := r.files.find(path[:max(slash, 0)]).last(path[slash+1:], name, isDir); p != nil {
-				return !p.negated
+			dir := path[:max(slash, 0)]
+			if p := r.files.find(dir).last(path[slash+1:], name, isDir); p != nil {
+				return Rule{dir, p.line + 1, p.text}, !p.negated
 			}
 		}
 		if slash < 0 {
-			return false
+			return rule, false
 		}
 		slash = strings.LastIndexByte(path[:slash], '/')
 	}

@@ -17,6 +17,7 @@ const (
 
 // Ranked returns one version of each live content, deletions aside. The first keeps the name: a
 // unit or a directory if there is one, else the highest stamp. A directory gives way to a unit.
+// Their modes have met.
 func (it Item) Ranked() []Version {
 	if len(it.Versions) == 1 && it.Versions[0].Kind != Deletion {
 		return it.Versions
@@ -29,8 +30,10 @@ func (it Item) Ranked() []Version {
 		case v.Kind == Deletion || v.Kind == Directory && it.Has(Unit):
 		case slices.ContainsFunc(all[:i], func(r Version) bool { return r.Content == v.Content }):
 		case v.Kind.IsDir():
+			v.Mode = it.metMode(v)
 			dirs = append(dirs, v)
 		default:
+			v.Mode = it.metMode(v)
 			others = append(others, v)
 		}
 	}

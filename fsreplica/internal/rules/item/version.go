@@ -107,6 +107,19 @@ func (v Version) Revived() Version {
 	return Version{Content: Content{Kind: v.Was, Hash: v.Hash}, Size: v.Size, Mode: v.Mode, MTime: v.MTime, Target: v.Target}
 }
 
+// Restates reports whether v says again what an earlier version said, perhaps with another mode. Such
+// a version names its own hash twice among its ancestors, which every release passes on.
+func (v Version) Restates() bool {
+	return v.Kind.IsHashed() && len(v.Ancestors) > 1 && v.Ancestors[0] == v.Hash && v.Ancestors[1] == v.Hash
+}
+
+// Restated returns v, marked for Restates.
+func (v Version) Restated() Version {
+	others := slices.DeleteFunc(slices.Clone(v.Ancestors), func(h Hash) bool { return h == v.Hash })
+	v.Ancestors = append([]Hash{v.Hash, v.Hash}, others[:min(len(others), MaxAncestors-2)]...)
+	return v
+}
+
 // Names reports whether hash is v's own or an ancestor's.
 func (v Version) Names(hash Hash) bool { return v.Hash == hash || slices.Contains(v.Ancestors, hash) }
 

@@ -15,6 +15,7 @@ type Code string
 // The codes are stored, sent to peers and printed as JSON, so none is ever renamed.
 const (
 	Untried       Code = "untried"
+	Arriving      Code = "arriving"
 	Missing       Code = "missing"
 	WrongContent  Code = "wrong-content"
 	Changed       Code = "changed"
@@ -46,6 +47,7 @@ const (
 	Incomplete    Code = "incomplete"
 	// These come with a sentence of their own, which names the file, the member or the system's error.
 	Locked        Code = "locked"
+	Nested        Code = "nested"
 	PartlyIgnored Code = "partly-ignored"
 	OldLog        Code = "old-log"
 	Full          Code = "full"
@@ -54,6 +56,7 @@ const (
 
 var sentences = map[Code]string{
 	Untried:       "it waits for the next sync",
+	Arriving:      "it is on its way",
 	Missing:       "no peer that was reached has its content",
 	WrongContent:  "the peer's copy has changed or is damaged; if this stays, run `episync verify` there",
 	Changed:       "it changed here while it was being synced",

@@ -24,6 +24,8 @@ type Missing struct {
 	MovedTo item.Path
 	// Doubtful is set if they may have been there all along, in a duplicate.
 	Doubtful bool
+	// Returns is set for a conflict copy that is put back, instead of settling its conflict.
+	Returns bool
 	// Held is the answer of the brake.
 	Held bool
 }
@@ -32,6 +34,8 @@ type Missing struct {
 func MissingAt(rows Rows, row Row) Missing {
 	owner := rows.Get(row.Owner())
 	m := Missing{Path: row.Path, Record: row.Record, Lives: owner.View().Lives()}
+	// One that its disk has come back without may never have been on that disk.
+	m.Returns = row.Record.Of != "" && row.Record.Absence == Away && owner.Record.Present()
 	if owner.Record.Present() && owner.Record.Content == row.Record.Content {
 		m.MovedTo = owner.Path // a conflict copy has been given the name
 	}
@@ -94,7 +98,7 @@ func (b Brake) Hold(gone []Missing) {
 	}
 	engaged := b.Engages(counting(gone))
 	for i, m := range gone {
-		gone[i].Held = !b.Confirmed && m.MovedTo == "" && (engaged || m.Record.Withheld())
+		gone[i].Held = !b.Confirmed && m.MovedTo == "" && !m.Returns && (engaged || m.Record.Withheld())
 	}
 	worthHolding := slices.ContainsFunc(gone, func(m Missing) bool { return m.Held && atStake(m, gone) })
 	above := map[item.Path]bool{}

@@ -15,6 +15,8 @@ type Seen struct {
 	Modes, StableInodes bool
 	Racy                bool // it could be written again with no change to Stat
 	Volume              bool // it is the top of an inner volume
+	// Lent has the bits of the mode that are there for an ACL, and so do not travel.
+	Lent uint16
 	// Shifted is set if the record may describe another volume than the one that was seen.
 	Shifted bool
 	// Remains is set for a unit that holds nothing of the user's making, and is only waiting to be replaced.
@@ -41,6 +43,8 @@ type Update struct {
 	Replaces item.Replaces
 	// Below lists the versions that must outrank it, whatever the clocks say.
 	Below []item.Version
+	// Restates is set if it brings no content that the versions it replaces did not have.
+	Restates bool
 }
 
 // Meaning is what a scan makes of an entry.
@@ -110,6 +114,9 @@ func Observe(rows Rows, row Row, seen Seen, c Circumstances) (o Observation) {
 		o.Meaning = Same
 	case seen.Remains, outdated && (view.Holds(now.Content) || now.Kind == item.Directory && Occupied(rows, row.Path)):
 		o.Meaning = Adopted
+		if update, closes := closing(view, now); closes && !seen.Remains {
+			o.Meaning, o.Update = Edited, update
+		}
 	case joining && slices.ContainsFunc(view.Versions, deleted):
 		o.Meaning = Retired
 	case !old.Exists():
@@ -122,8 +129,25 @@ func Observe(rows Rows, row Row, seen Seen, c Circumstances) (o Observation) {
 		o.Meaning, o.Update = Edited, unrelated(view, edit(view, Record{}, seen, now.Mode))
 	default:
 		o.Meaning, o.Update = Edited, edit(view, old, seen, now.Mode)
+		o.Update.Restates = now.Content == old.Content && restatable(view, old.Content)
 	}
 	return o
+}
+
+// restatable reports whether a change of mode alone adds nothing else to the item. It would if it also
+// settled a conflict with a deletion.
+func restatable(view item.Item, content item.Content) bool {
+	return !view.Holds(content) || !view.Has(item.Deletion)
+}
+
+// closing returns the update for an entry that is found with a content that the group has too, if its
+// mode is more private.
+func closing(view item.Item, found Record) (Update, bool) {
+	v, live := view.Find(found.Content)
+	met := item.MeetModes(v.Kind, v.Mode, found.Mode)
+	closes := live && v.Mode&^met != 0
+	v.Mode = met
+	return Update{Version: v, Replaces: func(old item.Version) bool { return old.Content == v.Content }, Restates: true}, closes
 }
 
 // edit returns the update for an entry that was made from old.
@@ -175,7 +199,7 @@ func ModeOf(row Row, seen Seen) uint16 {
 	case (old.Kind == seen.Kind || old.Kind.IsDir() && seen.Kind.IsDir()) && (!seen.Modes || old.Stat.Mode == seen.Stat.Mode || old.Volume != seen.Volume):
 		return old.Mode
 	case seen.Modes:
-		return seen.Stat.Mode
+		return seen.Stat.Mode &^ seen.Lent
 	case found:
 		return known.Mode
 	case seen.Kind.IsDir():

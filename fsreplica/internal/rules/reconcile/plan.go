@@ -25,6 +25,8 @@ type Policy struct {
 	Ignores Ignores
 	// Repair has files that are known to be damaged replaced too.
 	Repair bool
+	// Despite is a path that is planned even if it is ignored.
+	Despite item.Path
 	// Outdated names the members that still sync the logs of databases as files.
 	Outdated []item.Author
 	// Obstacle says why this disk would refuse a step, or returns no reason.
@@ -69,15 +71,20 @@ func (p *Planner) Plan(path item.Path) {
 	verdict, row := &Verdict{Path: path}, p.rows.Get(path)
 	p.verdicts[path], p.Verdicts = verdict, append(p.Verdicts, verdict)
 	view, record := row.View(), row.Record
-	if row.Ignored != ByNobody || !view.Lives() && !row.NeedsPlan() || p.inUnit(path) {
+	if row.Ignored != ByNobody && len(row.Copies) == 0 && path != p.policy.Despite || !view.Lives() && !row.NeedsPlan() || p.inUnit(path) {
 		return
 	}
 	ignored, err := p.policy.Ignores.Match(path, row.IsDir())
-	if err != nil || ignored != ByNobody {
-		verdict.Ignored, verdict.Reason = ignored, reason.Of(err)
+	if verdict.Ignored, verdict.Reason = ignored, reason.Of(err); err != nil {
 		return
 	}
 	layout := LayoutOf(p.rows, row)
+	if path == p.policy.Despite {
+		verdict.Ignored = ByNobody
+	} else if ignored != ByNobody || row.Ignored != ByNobody {
+		p.dropCopies(row, layout)
+		return
+	}
 	if record.Missing() && (view.Holds(record.Content) || layout.Implicit && record.Kind == item.Directory) {
 		return // the scanner has the next word, and wakes the path again
 	}
@@ -123,12 +130,18 @@ func (p *Planner) planCopies(row Row, layout Layout, stored bool) {
 			p.add(Step{Path: c.Path, Owner: row.Path, Old: old, New: c.Version, By: c.Version.Author, Repairs: old.Damaged})
 		}
 	}
+	p.dropCopies(row, layout)
+}
+
+// dropCopies removes the conflict copies that are no longer wanted. They are of our own making, so they
+// go even if their item is ignored.
+func (p *Planner) dropCopies(row Row, layout Layout) {
 	for _, name := range row.Copies {
 		copied := p.rows.Get(row.Path.Sibling(name))
 		wanted := slices.ContainsFunc(layout.Copies, func(c Side) bool { return c.Path == copied.Path })
 		// A real item that takes the name displaces the copy in a step of its own.
 		if !wanted && !copied.View().Lives() {
-			p.add(Step{Path: copied.Path, Owner: row.Path, Old: copied.Record, By: authorOf(row.View())})
+			p.add(Step{Path: copied.Path, Owner: row.Path, Old: copied.Record, By: authorOf(row.View()), Unwatched: copied.Ignored != ByNobody})
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/rules/item"
 )
 
@@ -27,37 +28,58 @@ type Change struct {
 	Path   item.Path
 	Effect Effect
 	Size   int64
+	// Tallied is what a summary would count it as, if anything. A rename is counted at its new name.
+	Tallied string
 }
 
 // Preview lists what an install would do, were the rows at some paths to get the items in merged. It
 // makes the same plan as the install. A rename is listed as a deletion and an addition.
 func Preview(rows Rows, merged map[item.Path]item.Item, policy Policy) (changes []Change) {
+	for path, it := range merged {
+		merged[path] = settled(it, policy.Outdated != nil)
+	}
 	after := overlay{rows, merged, slices.Sorted(maps.Keys(merged)), map[item.Path]bool{}}
+	left := map[item.Path]bool{}
 	for _, r := range FileRenames(after, slices.Values(after.paths)) {
-		after.moved[r.To] = true
+		after.moved[r.To], left[r.From] = true, true
+	}
+	tallied := func(s Step, as string) string {
+		switch {
+		case !s.Counts() || left[s.Path]:
+			return ""
+		case after.moved[s.Path]:
+			return event.Moved
+		}
+		return as
 	}
 	p := NewPlanner(after, policy)
 	for _, path := range after.paths {
 		p.Plan(path)
 	}
-	conflicts := map[item.Path]bool{}
+	conflicts := map[item.Path]int{} // the index of each one's change
 	for _, verdict := range p.Verdicts {
 		row := after.Get(verdict.Path)
 		arises := row.View().Conflicted() && !row.View().SameVersions(rows.Get(row.Path).View())
 		if arises && row.Ignored == ByNobody && verdict.Ignored == ByNobody && row.stored(policy.Keeper) {
-			conflicts[row.Path] = true
-			changes = append(changes, Change{row.Path, Conflicts, row.View().Ranked()[0].Size})
+			conflicts[row.Path] = len(changes)
+			changes = append(changes, Change{row.Path, Conflicts, row.View().Ranked()[0].Size, ""})
 		}
 	}
 	for _, s := range p.Steps {
+		var c Change
 		switch action := s.Action(); {
-		case s.Owner != s.Path || conflicts[s.Path]:
+		case s.Owner != s.Path:
 		case action == Remove && s.Old.Present():
-			changes = append(changes, Change{s.Path, Deletes, s.Old.Stat.Size})
+			c = Change{s.Path, Deletes, s.Old.Stat.Size, tallied(s, event.Deleted)}
 		case action == Put && !s.Old.Present():
-			changes = append(changes, Change{s.Path, Adds, s.New.Size})
+			c = Change{s.Path, Adds, s.New.Size, tallied(s, event.Added)}
 		case action == Put || action == SetMode && s.Old.Mode != s.New.Mode:
-			changes = append(changes, Change{s.Path, Updates, s.New.Size})
+			c = Change{s.Path, Updates, s.New.Size, tallied(s, event.Altered)}
+		}
+		if i, conflicted := conflicts[c.Path]; conflicted {
+			changes[i].Tallied = c.Tallied
+		} else if c.Effect != "" {
+			changes = append(changes, c)
 		}
 	}
 	return changes

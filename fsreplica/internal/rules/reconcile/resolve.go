@@ -73,13 +73,13 @@ func Merges(member item.Author, files []item.Version) bool {
 // Merged returns the update that replaces inputs with the text that merges them. It is as private as
 // the most private input, and executable if any is, since no version says what the base's mode was.
 func Merged(inputs []item.Version, text []byte, now int64) Update {
-	all, some := uint16(0o777), uint16(0)
+	mode := inputs[0].Mode
 	for _, input := range inputs {
-		all, some = all&input.Mode, some|input.Mode
+		mode = item.MeetModes(item.File, mode, input.Mode)
 	}
 	content := item.Content{Kind: item.File, Hash: item.HashOf(text)}
 	return Update{
-		Version: item.Version{Content: content, Size: int64(len(text)), Mode: all | some&(all&0o444>>2), MTime: now},
+		Version: item.Version{Content: content, Size: int64(len(text)), Mode: mode, MTime: now},
 		Replaces: func(old item.Version) bool {
 			return slices.ContainsFunc(inputs, func(input item.Version) bool { return input.Content == old.Content })
 		},

@@ -37,7 +37,8 @@ const (
 	ByNobody Ignorer = iota
 	ByFolder         // an ignore file
 	ByConfig
-	AsLog // it is part of the database beside it
+	AsLog    // it is part of the database beside it
+	AsLitter // by its name, unless it was synced before
 )
 
 // Row is all that is known of one path.
@@ -154,6 +155,19 @@ func Occupied(rows Rows, dir item.Path) bool {
 		}
 	}
 	return false
+}
+
+// Vacated reports whether a directory has been deleted, or every file in it.
+func Vacated(rows Rows, dir item.Path) bool {
+	if !rows.Get(dir).View().HasDir() {
+		return true
+	}
+	for row := range rows.Under(dir) {
+		if view := row.View(); view.Lives() && !view.Has(item.Directory) {
+			return false
+		}
+	}
+	return true
 }
 
 // Lives reports whether anything lives at or below path, on this disk or not.

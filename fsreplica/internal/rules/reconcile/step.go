@@ -32,6 +32,8 @@ type Step struct {
 	Evicts bool
 	// Repairs is set if a damaged file is to be replaced by the same content.
 	Repairs bool
+	// Unwatched is set for the removal of an ignored conflict copy. If that has changed, it is left to its user.
+	Unwatched bool
 	// Inner is set if the step changes an entry of a unit, which has no row of its own.
 	Inner bool
 }
@@ -60,6 +62,13 @@ func (s Step) OfUnit() bool {
 // Displaces reports whether the step takes a file or a link out of the folder.
 func (s Step) Displaces() bool {
 	return s.Old.Present() && !s.Old.Kind.IsDir() && s.Action() != SetMode
+}
+
+// Counts reports whether the step is counted in a summary. Directories and conflict copies are not, nor
+// is the record of a file that has gone already.
+func (s Step) Counts() bool {
+	counted := func(kind item.Kind) bool { return kind != 0 && kind != item.Directory }
+	return s.Owner == s.Path && (counted(s.New.Kind) || s.Old.Present() && counted(s.Old.Kind))
 }
 
 // Of returns the name of the item that the new entry is a conflict copy of, if it is one.

@@ -11,6 +11,28 @@ import (
 // Remnant is the record of a unit whose directory may hold anything, and is to be replaced.
 var Remnant = Record{Content: item.Content{Kind: item.Unit}}
 
+// Disowned returns the record of a unit that an unfinished install has changed. The unit may then have been
+// made from the incoming version, so it must not replace the recorded one, which in a conflict still lives.
+// The record gets an identity that no version has.
+func (r Row) Disowned() Record {
+	record := r.Record
+	if record.Of == "" && r.View().Holds(record.Content) {
+		record.Hash = item.HashOf(record.Hash[:])
+	}
+	return record
+}
+
+// WasWhole is Whole for a unit that may have been deleted.
+func WasWhole(rows Rows, path item.Path) item.Path {
+	for dir := path.Dir(); dir != item.Root; dir = dir.Dir() {
+		row := rows.Get(dir)
+		if removed, _ := lastDeletion(row.View()); row.IsUnit() || removed.Was == item.Unit && !livesBelow(rows, dir) {
+			path = dir
+		}
+	}
+	return path
+}
+
 // IsUnit reports whether a unit is, or belongs, at the row. Items beneath it have no effect on the disk.
 func (r Row) IsUnit() bool { return r.Record.Kind == item.Unit || r.View().Has(item.Unit) }
 

@@ -16,6 +16,22 @@ const ListenHint = `write ":21300" for every interface, or one address, such as 
 
 var hostName = regexp.MustCompile(`^(\w[\w-]*\.)*\w[\w-]*\.?$`)
 
+// Listen returns an address to listen on as [HOST]:PORT, if it was given as a port alone.
+func Listen(addr string) string {
+	if addr != "" && strings.Trim(addr, "0123456789") == "" {
+		return ":" + addr
+	}
+	return addr
+}
+
+// BareHost returns the host that text names, if it names one and no port.
+func BareHost(text string) (host string, bare bool) {
+	if host = text; strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
+		host = text[1 : len(text)-1]
+	}
+	return host, validHost(host)
+}
+
 // CheckListen checks that addr is [HOST]:PORT, without touching the network.
 // Port 0 stands for any free one. An error is a [problem.Usage].
 func CheckListen(addr string) error {

@@ -101,14 +101,14 @@ func (l Layout) understand(e Entry, read func(Entry) ([]byte, error), r reading)
 }
 
 // SameMeaning reports whether two manifests agree on all that gives them their Meaning, so that nothing need be read.
-func (l Layout) SameMeaning(a, b Manifest) bool {
+func (l Layout) SameMeaning(a, b Manifest) bool { return len(a) > 0 && l.Agree(a, b, Counts, Object) }
+
+// Agree reports whether two manifests have the same entries in these roles.
+func (l Layout) Agree(a, b Manifest, roles ...Role) bool {
 	for ours, theirs := range a.Beside(b) {
-		if ours.Record.Content == theirs.Record.Content {
-			continue
-		}
-		if role := l.Role(ours.Path); role == Counts || role == Object {
+		if ours.Record.Content != theirs.Record.Content && slices.Contains(roles, l.Role(ours.Path)) {
 			return false
 		}
 	}
-	return len(a) > 0
+	return true
 }

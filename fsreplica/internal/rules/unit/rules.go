@@ -57,10 +57,8 @@ const (
 	Locks              // it never travels, and while it stands the unit is in use
 )
 
-// IsLitter reports whether a file manager has left the file, unasked.
-func IsLitter(name string) bool {
-	return name == ".DS_Store" || name == "Thumbs.db" || name == "desktop.ini" || strings.HasPrefix(name, "._")
-}
+// IsLitter reports whether another program than the unit's own has left the file, unasked.
+func IsLitter(name string) bool { return ignore.IsLitterFile(name) || strings.HasPrefix(name, "._") }
 
 // Layout says what each entry of one unit is to it.
 type Layout struct {

@@ -41,7 +41,11 @@ func contact(ctx context.Context, n *node.Node, peer node.Peer, e errand, tables
 	if err != nil {
 		return outcome{reached: true, err: err}
 	}
-	ack, err := link.Push(ctx, visited)
+	pushing := exchange.Merges
+	if visited {
+		pushing = exchange.Installs
+	}
+	ack, err := link.Push(ctx, pushing)
 	if err != nil {
 		return outcome{reached: true, err: err}
 	}

@@ -38,7 +38,7 @@ func report(ctx context.Context, r *local.Replica) {
 // passes reports whether a reason is likely to end without anybody's help.
 func passes(left reconcile.Left) bool {
 	why := left.Reason.Code
-	return why.NeedsPeer() || slices.Contains([]reason.Code{reason.Untried, reason.Changed, reason.Changing, reason.Held, reason.DirectoryHeld}, why)
+	return why.NeedsPeer() || slices.Contains([]reason.Code{reason.Untried, reason.Arriving, reason.Changed, reason.Changing, reason.Held, reason.DirectoryHeld}, why)
 }
 
 func reportNews(r *local.Replica) {

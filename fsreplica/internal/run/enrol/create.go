@@ -54,7 +54,7 @@ func Check(h home.Home, opts Options) error {
 		return problem.New(problem.Usage, fmt.Sprintf("use up to %d letters, digits, - and _", item.MaxAuthorBytes), "%q cannot be a member's name", opts.Name)
 	}
 	if opts.Listen != "" {
-		if err := roster.CheckListen(opts.Listen); err != nil {
+		if err := roster.CheckListen(roster.Listen(opts.Listen)); err != nil {
 			return err
 		}
 	}
@@ -75,7 +75,7 @@ func checkSettings(h home.Home, opts Options) error {
 	}
 	hint := func(line string) string { return "set `" + line + "` in " + h.Config() + ", or leave the flag out" }
 	switch {
-	case opts.Listen != "" && opts.Listen != settings.Listen:
+	case opts.Listen != "" && roster.Listen(opts.Listen) != settings.Listen:
 		return problem.New(problem.Usage, hint(fmt.Sprintf("listen = %q", opts.Listen)), "%q already has a config, which listens on %q", h.Folder(), settings.Listen)
 	case opts.OnDemand && !settings.OnDemand:
 		return problem.New(problem.Usage, hint("on_demand = true"), "%q already has a config, which stores every file", h.Folder())
@@ -128,19 +128,29 @@ func (d *draft) begin(ctx context.Context) (err error) {
 	} else if err != nil {
 		return err
 	}
-	for d.lock, err = control.TryLock(string(d.home)); d.lock == nil && err == nil; d.lock, err = control.TryLock(string(d.home)) {
-		if err := node.Pause(ctx); err != nil {
-			return err
-		}
-	}
+	d.lock, err = awaitLock(ctx, d.home)
 	if member, _ := d.home.Member(); err == nil && member.Admitted() {
 		d.made = nil
 		return problem.New(problem.Usage, "`episync status` there describes it", "%q has just become a replica", d.home.Folder())
 	}
+	if err == nil {
+		d.home.Hide()
+	}
 	if _, missing := os.Stat(d.home.Config()); err == nil && missing != nil {
-		err = home.Write(d.home.Config(), config.Initial(cmp.Or(d.opts.Listen, d.freePort()), d.opts.OnDemand), true)
+		err = home.Write(d.home.Config(), config.Initial(cmp.Or(roster.Listen(d.opts.Listen), d.freePort()), d.opts.OnDemand), true)
 	}
 	return err
+}
+
+func awaitLock(ctx context.Context, h home.Home) (*control.Lock, error) {
+	for {
+		if lock, err := control.TryLock(string(h)); lock != nil || err != nil {
+			return lock, err
+		}
+		if err := node.Pause(ctx); err != nil {
+			return nil, err
+		}
+	}
 }
 
 // freePort starts at random, since the replicas that are not running have ports too. It tries
@@ -169,6 +179,7 @@ func (d *draft) finish(folder wire.Key, joining bool) error {
 	if err := d.home.SetMember(d.member); err != nil {
 		return err
 	}
+	warnOfPlace(d.home, d.edges.Notify)
 	made := d.made
 	d.made = nil
 	for _, dir := range made {
@@ -224,4 +235,16 @@ func (d *draft) list(entries ...roster.Entry) error {
 			(*copied)[e.Path] = [][]byte{e.Value}
 		}
 	})
+}
+
+// Undo makes the replica in h a plain directory. The key goes first, so that a crash leaves no member.
+func Undo(ctx context.Context, h home.Home) error {
+	lock, err := awaitLock(ctx, h)
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(os.Remove(h.Path("key")), lock.Release()); err != nil {
+		return err
+	}
+	return os.RemoveAll(string(h))
 }

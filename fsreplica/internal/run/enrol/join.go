@@ -3,9 +3,11 @@ package enrol
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 
 	"episync/fsreplica/internal/base/edges"
+	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
 	"episync/fsreplica/internal/peers/exchange"
 	"episync/fsreplica/internal/peers/node"
@@ -66,6 +68,9 @@ func Redeem(ctx context.Context, h home.Home, opts Options, invitation wire.Invi
 		}
 		return err
 	}
+	if err := closeTop(h.Folder(), own.Closed); err != nil {
+		e.Notify(event.Event{Kind: event.Warned, Text: fmt.Sprintf("%q is more open than the inviter's folder: %v", h.Folder(), err), Hint: "close it with chmod"})
+	}
 	h.Contacts().Note(conn.Peer(), contact)
 	d.member.Name, d.member.Chain = item.Author(own.Name), own.Chain
 	if err := d.list(roster.Admission(conn.Peer(), item.Author(inviter.Name), inviter.Chain)); err != nil {
@@ -77,4 +82,27 @@ func Redeem(ctx context.Context, h home.Home, opts Options, invitation wire.Invi
 		return err
 	}
 	return nil
+}
+
+// Title asks the inviter for a name for the new replica's directory.
+func Title(ctx context.Context, invitation wire.Invitation, e edges.Edges) (string, error) {
+	var stranger home.Member
+	e.Fill(stranger.Seed[:])
+	conn, _, err := node.Dialling{Network: e.Network, Self: stranger.Identity(), Who: "the inviter", Key: invitation.Inviter, Addresses: invitation.Addresses}.Dial(ctx)
+	if err != nil {
+		return "", err
+	}
+	defer conn.Close()
+	title, err := exchange.Peek(ctx, conn, invitation.Secret)
+	return plainName(title), err
+}
+
+// CutShort reports whether h is what an earlier join with this inviter has left, and nothing else.
+func CutShort(h home.Home, inviter wire.Key) bool {
+	member, err := h.Member()
+	if err == nil && member.Admitted() {
+		return h.Contacts().Get(inviter).Address != ""
+	}
+	entries, _ := os.ReadDir(h.Folder())
+	return h.Exists() && len(entries) == 1
 }

@@ -167,7 +167,7 @@ func decodeRow(path Path, value []byte) (reconcile.Row, error) {
 		in.Require(r.Record.Exists() && r.Record.Stat.Log.Frames > 0)
 	}
 	if bits&hasRemarks != 0 {
-		r.Ignored = reconcile.Ignorer(in.Uint(uint64(reconcile.AsLog)))
+		r.Ignored = reconcile.Ignorer(in.Uint(uint64(reconcile.AsLitter)))
 		r.Trouble = decodeReason(in.String(len(value)))
 		r.Record.Of = in.String(item.MaxNameBytes)
 		for range in.Len(len(value)) {

@@ -8,16 +8,17 @@ import (
 
 // Config is one replica's settings; config.example.toml explains each.
 type Config struct {
-	Listen    string
-	Ignore    []string
-	OnDemand  bool
-	Keep      []string
-	Merge     []string
-	Bandwidth Size // per second; 0 is no limit
-	Tombstone Tombstone
-	Gossip    Gossip
-	History   History
-	Deletes   Deletes
+	Listen       string
+	Ignore       []string
+	IgnoreLitter bool
+	OnDemand     bool
+	Keep         []string
+	Merge        []string
+	Bandwidth    Size // per second; 0 is no limit
+	Tombstone    Tombstone
+	Gossip       Gossip
+	History      History
+	Deletes      Deletes
 }
 
 // Tombstone says how long death certificates are kept, and by how many.
@@ -49,12 +50,13 @@ type Deletes struct {
 // Default returns the settings of an empty file.
 func Default() Config {
 	return Config{
-		Listen:    ":21300",
-		Ignore:    []string{".DS_Store", "Thumbs.db", "desktop.ini"},
-		Tombstone: Tombstone{Active: 30 * day, Dormant: 365 * day, RetentionSites: 2},
-		Gossip:    Gossip{AntiEntropy: time.Minute, RumorK: 3, Discovery: true},
-		History:   History{MaxAge: 30 * day, MaxSize: 5 << 30},
-		Deletes:   Deletes{HoldPercent: 50, HoldFiles: 100},
+		Listen:       ":21300",
+		Ignore:       []string{".DS_Store", "Thumbs.db", "desktop.ini"},
+		IgnoreLitter: true,
+		Tombstone:    Tombstone{Active: 30 * day, Dormant: 365 * day, RetentionSites: 2},
+		Gossip:       Gossip{AntiEntropy: time.Minute, RumorK: 3, Discovery: true},
+		History:      History{MaxAge: 30 * day, MaxSize: 5 << 30},
+		Deletes:      Deletes{HoldPercent: 50, HoldFiles: 100},
 	}
 }
 

@@ -23,6 +23,7 @@ func setters(c *Config) map[string]setter {
 	return map[string]setter{
 		"listen":                    address(&c.Listen),
 		"ignore":                    patterns(&c.Ignore),
+		"ignore_litter":             boolean(&c.IgnoreLitter),
 		"on_demand":                 boolean(&c.OnDemand),
 		"keep":                      patterns(&c.Keep),
 		"merge":                     patterns(&c.Merge),
@@ -42,12 +43,12 @@ func setters(c *Config) map[string]setter {
 
 func address(field *string) setter {
 	return func(value any) error {
-		text, ok := value.(string)
+		text, ok := quantity(value)
 		if !ok {
 			return refuse(value, "is not HOST:PORT", roster.ListenHint)
 		}
-		*field = text
-		return roster.CheckListen(text)
+		*field = roster.Listen(text)
+		return roster.CheckListen(*field)
 	}
 }
 

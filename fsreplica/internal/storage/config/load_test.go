@@ -70,7 +70,7 @@ hold_percent = 5
 hold_files = 6
 `
 	want := Config{
-		"127.0.0.1:1", nil, true, []string{"a/"}, []string{"*.md", "*.txt"}, 2e6,
+		"127.0.0.1:1", nil, true, true, []string{"a/"}, []string{"*.md", "*.txt"}, 2e6,
 		Tombstone{2 * day, 0, 3}, Gossip{90 * time.Second, 4, false}, History{12 * time.Hour, 1024}, Deletes{5, 6},
 	}
 	wantConfig(t, text, want)

@@ -24,21 +24,24 @@ const (
 type Size int64
 
 var (
-	durationPart = regexp.MustCompile(`^` + number + `\s*(ns|us|µs|μs|ms|s|m|h|d)\s*`)
+	durationPart = regexp.MustCompile(`^` + number + `\s*(\pL+),?\s*`)
 	sizeForm     = regexp.MustCompile(`^` + number + `\s*([A-Za-z]*)$`)
 	bitUnit      = regexp.MustCompile(`^[KMGT]i?b$`)
 
 	durationUnits = map[string]time.Duration{
 		"ns": time.Nanosecond, "us": time.Microsecond, "µs": time.Microsecond, "μs": time.Microsecond,
-		"ms": time.Millisecond, "s": time.Second, "m": time.Minute, "h": time.Hour, "d": day,
+		"ms": time.Millisecond, "s": time.Second, "m": time.Minute, "h": time.Hour, "d": day, "w": 7 * day, "y": 365 * day,
+		"sec": time.Second, "second": time.Second, "min": time.Minute, "minute": time.Minute, "hr": time.Hour, "hour": time.Hour,
+		"day": day, "week": 7 * day, "year": 365 * day,
 	}
 	sizeUnits = map[string]int64{
 		"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12,
+		"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "ki": 1 << 10, "mi": 1 << 20, "gi": 1 << 30, "ti": 1 << 40,
 		"kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40,
 	}
 )
 
-// ParseDuration reads Go's forms, and "d" for 24 hours. The result is between
+// ParseDuration reads Go's forms, days, weeks, years, and units spelled out. The result is between
 // zero and 100 years. An error is a [problem.Usage].
 func ParseDuration(text string) (time.Duration, error) {
 	rest := strings.TrimPrefix(strings.TrimSpace(text), "+")
@@ -51,10 +54,10 @@ func ParseDuration(text string) (time.Duration, error) {
 	var total time.Duration
 	for {
 		part := durationPart.FindStringSubmatch(rest)
-		if part == nil {
+		if part == nil || durationUnit(part[2]) == 0 {
 			return 0, problem.New(problem.Usage, durationHint, "%q is not a duration", text)
 		}
-		n, fits := scale(part[1], int64(durationUnits[part[2]]))
+		n, fits := scale(part[1], int64(durationUnit(part[2])))
 		if !fits || time.Duration(n) > maxDuration-total {
 			return 0, problem.New(problem.Usage, `write at most "36500d"`, "%q is over 100 years", text)
 		}
@@ -65,7 +68,18 @@ func ParseDuration(text string) (time.Duration, error) {
 	}
 }
 
-// ParseSize reads bytes, kB to TB (powers of 1000) or KiB to TiB (powers of
+// durationUnit returns zero for an unknown word, and for "M", which may mean months.
+func durationUnit(word string) time.Duration {
+	if word == "M" {
+		return 0
+	}
+	if word = strings.ToLower(word); len(word) > 2 {
+		word = strings.TrimSuffix(word, "s")
+	}
+	return durationUnits[word]
+}
+
+// ParseSize reads bytes, k or kB to TB (powers of 1000) or KiB to TiB (powers of
 // 1024). An error is a [problem.Usage].
 func ParseSize(text string) (Size, error) {
 	part := sizeForm.FindStringSubmatch(strings.TrimSpace(text))

@@ -115,7 +115,7 @@ func needs(row reconcile.Row, mergeable, ownPath bool) (hashes []item.Hash) {
 // choose returns the indexes of the entries that must go, and the size of the unpinned rest. entries
 // is oldest first. Past the size limit it frees a tenth more, so that it is not due again at once.
 func (l Limits) choose(entries []catalog.Past, pinned map[item.Hash]bool) (expired map[int]bool, bytes int64) {
-	// Room goes first to what was displaced, and then to old bases, each from the newest down.
+	// Room goes first to what was displaced, and then to old bases from the newest down.
 	var displaced, bases []int
 	type pin struct {
 		hash item.Hash
@@ -138,28 +138,60 @@ func (l Limits) choose(entries []catalog.Past, pinned map[item.Hash]bool) (expir
 			displaced = append(displaced, i)
 		}
 	}
-	queue := append(displaced, bases...)
-	fit := func(room int64) (n int, bytes int64) {
+	queue := append(l.byWorth(entries, displaced), bases...)
+	fit := func(room int64) (left []int, bytes int64) {
 		counted := map[string]bool{}
-		for ; n < len(queue); n++ {
-			p := entries[queue[n]]
-			if counted[p.Name] {
-				continue
+		for _, i := range queue {
+			switch p := entries[i]; {
+			case counted[p.Name]:
+			case bytes > 0 && bytes+p.Size > room:
+				left = append(left, i)
+			default:
+				counted[p.Name], bytes = true, bytes+p.Size
 			}
-			if bytes > 0 && bytes+p.Size > room {
-				break
-			}
-			counted[p.Name], bytes = true, bytes+p.Size
 		}
-		return n, bytes
+		return left, bytes
 	}
 	room := int64(l.MaxSize)
-	n, bytes := fit(room)
-	if n < len(queue) {
-		n, bytes = fit(room - room/10)
+	left, bytes := fit(room)
+	if left != nil {
+		left, bytes = fit(room - room/10)
 	}
-	for _, i := range queue[n:] {
+	for _, i := range left {
 		expired[i] = true
 	}
 	return expired, bytes
+}
+
+// byWorth orders the indexes of displaced entries, which come newest first, so that no busy path can push
+// out the others: every path's last version comes before any path's second last. A path whose versions
+// take half of the room waits a round.
+func (l Limits) byWorth(entries []catalog.Past, displaced []int) []int {
+	units := map[item.Path]bool{}
+	for _, i := range displaced {
+		units[entries[i].Path] = units[entries[i].Path] || entries[i].Kind == item.Unit
+	}
+	// The parts of a unit's version are filed just after its manifest, and are worth as much.
+	owner := func(p catalog.Past) item.Path {
+		for dir := p.Path; p.Cause == catalog.Part && dir != item.Root; dir = dir.Dir() {
+			if units[dir] {
+				return dir
+			}
+		}
+		return p.Path
+	}
+	rounds, versions, bytes := map[int]int{}, map[item.Path]int{}, map[item.Path]int64{}
+	for _, i := range displaced {
+		path := owner(entries[i])
+		rounds[i], bytes[path] = versions[path], bytes[path]+entries[i].Size
+		if path == entries[i].Path {
+			versions[path]++
+		}
+	}
+	for _, i := range displaced {
+		if path := owner(entries[i]); versions[path] > 1 && bytes[path] > int64(l.MaxSize)/2 {
+			rounds[i]++
+		}
+	}
+	return slices.SortedStableFunc(slices.Values(displaced), func(a, b int) int { return rounds[a] - rounds[b] })
 }

@@ -15,13 +15,14 @@ type Contact struct {
 
 // Contacts remembers a Contact for each peer.
 type Contacts struct {
-	routes *File[map[wire.Key]Contact]
-	times  *File[map[wire.Key]int64] // apart, since they change too often to flush
+	routes   *File[map[wire.Key]Contact]
+	times    *File[map[wire.Key]int64] // apart, since they change too often to flush
+	refusals *File[map[wire.Key]bool]
 }
 
 // Contacts opens the contacts.
 func (h Home) Contacts() Contacts {
-	return Contacts{NewFile[map[wire.Key]Contact](h, "routes", true), NewFile[map[wire.Key]int64](h, "contacts", false)}
+	return Contacts{NewFile[map[wire.Key]Contact](h, "routes", true), NewFile[map[wire.Key]int64](h, "contacts", false), NewFile[map[wire.Key]bool](h, "refusals", false)}
 }
 
 // Get returns a peer's Contact, which is blank if it has never been met.
@@ -40,6 +41,19 @@ func (c Contacts) Note(peer wire.Key, news Contact) {
 	}
 	if news.Last != 0 {
 		_ = c.times.Change(func(all *map[wire.Key]int64) { *all = with(*all, peer, news.Last) })
+	}
+}
+
+// Refuses reports whether a peer said at the last try that this member has been removed.
+func (c Contacts) Refuses(peer wire.Key) (refuses bool) {
+	c.refusals.Read(func(all map[wire.Key]bool) { refuses = all[peer] })
+	return refuses
+}
+
+// NoteRefusal keeps the answer for Refuses. If that fails, the next try brings it again.
+func (c Contacts) NoteRefusal(peer wire.Key, refuses bool) {
+	if c.Refuses(peer) != refuses {
+		_ = c.refusals.Change(func(all *map[wire.Key]bool) { *all = with(*all, peer, refuses) })
 	}
 }
 

@@ -50,7 +50,7 @@ func Find(dir string) (Home, error) {
 
 // NotAReplica is the error for a directory with no home.
 func NotAReplica(dir string) error {
-	return problem.New(problem.Usage, "if it is on a disk that is not mounted, mount it; to start a folder there, run `episync init`",
+	return problem.New(problem.Usage, "name the folder, as in `episync -C ~/notes status`, and if its disk is not mounted, mount it; `episync init DIR` starts a new one",
 		"%q is not in a replica: there is no %s directory", dir, item.MetaDir)
 }
 

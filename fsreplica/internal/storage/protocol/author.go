@@ -59,12 +59,16 @@ func (a Author) Make(tx *catalog.Tx, row *reconcile.Row, u reconcile.Update) {
 	for _, above := range u.Below {
 		v.Stamp = min(v.Stamp, above.Stamp-1)
 	}
-	a.Issue(tx, row, v, u.Replaces)
+	a.issue(tx, row, v, u.Replaces, u.Restates)
 }
 
 // Issue makes v an update of row, which is being edited in tx. An auxiliary copy becomes regular
 // with it.
 func (a Author) Issue(tx *catalog.Tx, row *reconcile.Row, v item.Version, replaces item.Replaces) {
+	a.issue(tx, row, v, replaces, false)
+}
+
+func (a Author) issue(tx *catalog.Tx, row *reconcile.Row, v item.Version, replaces item.Replaces, restates bool) {
 	view := row.View()
 	v.Dot = a.next(tx)
 	if v.Kind.IsHashed() {
@@ -74,6 +78,9 @@ func (a Author) Issue(tx *catalog.Tx, row *reconcile.Row, v item.Version, replac
 			parents[0], parents[i] = parents[i], parents[0]
 		}
 		v.Ancestors = item.Lineage(append([]item.Version{{Ancestors: v.Ancestors}}, parents...), tx.Meta().IsPublished)
+		if restates {
+			v = v.Restated()
+		}
 	}
 	row.Item, row.Aux = view.Update(v, replaces), item.Item{}
 }
