@@ -47,7 +47,7 @@ func (w *world) heal() {
 				w.sync(hub, both, m, fault{})
 			}
 		}
-		difference := w.difference()
+		difference := cmp.Or(w.difference(), w.unitDifference())
 		if calm && difference == "" {
 			break
 		}
@@ -62,10 +62,11 @@ func (w *world) heal() {
 	}
 	w.checkDisk(hub)
 	w.checkLines(hub)
+	w.checkEditions(hub)
 	for _, m := range w.machines {
 		if m.onDemand {
 			w.fetch(m, ".", hub, fault{})
-			if ours, theirs := w.comparable(m), w.comparable(hub); !maps.Equal(ours, theirs) {
+			if ours, theirs := w.comparable(m), w.comparable(hub); !maps.Equal(ours, theirs) || !maps.Equal(w.editions(m), w.editions(hub)) {
 				w.failf(converges, "%v has fetched everything, and differs from %v", m, hub)
 			}
 		}

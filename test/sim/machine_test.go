@@ -172,6 +172,9 @@ func (m *machine) locked(do func()) {
 func (w *world) disk(m *machine) disk {
 	d, err := readDisk(m.dir)
 	w.must(err)
+	if len(w.units.names) > 0 {
+		maps.DeleteFunc(d, func(p string, _ entry) bool { return w.units.covers(p) })
+	}
 	if m.inner != nil {
 		// No rename reaches another disk, so an install puts its temporary files beside their targets.
 		maps.DeleteFunc(d, func(p string, _ entry) bool { return strings.Contains(p, "/"+metaDir) })

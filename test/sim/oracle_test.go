@@ -117,6 +117,7 @@ func (w *world) observe(machines ...*machine) {
 	}
 	for _, m := range machines {
 		w.checkOpenFiles(m)
+		w.checkWhole(m)
 		if m.renumbering {
 			m.dead, m.renumbering = set[version]{}, false
 		}
@@ -137,7 +138,7 @@ func (w *world) inspect(m *machine) {
 		}
 	}
 	for _, v := range snapshot.Versions {
-		if kind(v.Type) != deletion {
+		if kind(v.Type) != deletion && !w.units.covers(v.Path) {
 			m.live = append(m.live, version{v.Dot, fact{v.Path, kind(v.Type), v.Hash}})
 		}
 	}

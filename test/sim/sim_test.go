@@ -33,6 +33,8 @@ func TestHistories(t *testing.T) { runSeeds(t, 600, randomHistory) }
 
 func TestHistoriesWithRaces(t *testing.T) { runSeeds(t, 70, livelyHistory) }
 
+func TestHistoriesWithUnits(t *testing.T) { runSeeds(t, 60, unitHistory) }
+
 // runSeeds runs the histories that the flags ask for, or else as many as fit in CI.
 func runSeeds(t *testing.T, inCI uint64, history func(*world)) {
 	if *seed != 0 {
@@ -85,6 +87,7 @@ func TestASeedReplays(t *testing.T) {
 		wantReplay(t, seed, randomHistory)
 		if seed <= 3 {
 			wantReplay(t, seed, livelyHistory)
+			wantReplay(t, seed, unitHistory)
 		}
 	}
 }

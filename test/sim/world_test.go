@@ -30,6 +30,7 @@ const (
 	converges  promise = "after healing all disks are the same"
 	staysOpen  promise = "a file that is open for writing stays in the folder"
 	staysBare  promise = "nothing is put where a disk is away"
+	staysWhole promise = "a unit is always in a state that a user wrote"
 	unexpected promise = "a command that meets no fault works"
 )
 
@@ -57,6 +58,7 @@ type world struct {
 	mountPoint string
 	serial     int // of the last text that a user made up
 	oracle
+	units unitOracle
 
 	log    []string
 	counts map[string]int
