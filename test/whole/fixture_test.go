@@ -4,6 +4,7 @@
 // a and b are replicas, in step at the start. The tests with a released member are in test/released.
 //
 //	go test ./test/whole -run 'Kills|PowerCuts' -crashes 300 -seed 2    a long run of interrupted syncs
+//	go test ./test/whole -run AtEveryStep -stride 1                     every step, with git too
 //	go test ./test/whole -run LiveHistories -histories 50 -moves 200    more random histories
 //	go test ./test/whole -run '^$' -bench . -benchtime 1x -timeout 1h   what a small change costs
 package whole

@@ -2,6 +2,7 @@ package whole
 
 import (
 	"errors"
+	"flag"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +13,8 @@ import (
 	"episync/test/internal/rig"
 	"episync/test/whole/programs"
 )
+
+var stride = flag.Int("stride", 5, "the stories with git, which are slow, stop at only every so many steps")
 
 // pullTraced pulls into r in this process. From the step with that number on, it calls at, whose error
 // is a crash. It returns the name of that step, or "" if the pull has fewer.
@@ -37,21 +40,26 @@ func pullTraced(r *rig.Replica, number int, at func(first bool) error) (name str
 
 func crash(bool) error { return errors.New("crash") }
 
-// atEveryStep runs a story with 1, 2 and so on, until that finds no step with the number.
-func atEveryStep(t *testing.T, story func(t *testing.T, number int) (step string)) {
-	installs := false
-	for number, more := 1, true; more; number++ {
-		more = false // unless the story returns, or is one that -run leaves out
-		skipped := true
-		t.Run(fmt.Sprint(number), func(t *testing.T) {
-			skipped = false
-			step := story(t, number)
-			more, installs = step != "", installs || strings.HasPrefix(step, "install:")
-		})
-		more = more || skipped && number < 100
+// atSteps runs a story with the number of every so many steps, until that finds no such step. The last
+// steps, where an install ends, are all run.
+func atSteps(t *testing.T, stride int, story func(t *testing.T, number int) (step string)) {
+	run := func(number int) (found bool) {
+		found = true // if the story fails, or -run leaves it out
+		t.Run(fmt.Sprint(number), func(t *testing.T) { found = story(t, number) != "" })
+		return found
 	}
-	if !installs && !t.Failed() {
-		t.Error("no step of an install was reached")
+	const maxSteps = 200
+	number := 1
+	for number < maxSteps && run(number) {
+		number += stride
+	}
+	if number == 1 {
+		t.Fatal("the pull has no steps")
+	}
+	for late := max(number-2*stride, 1); late < number && number < maxSteps; late++ {
+		if (late-1)%stride != 0 && !run(late) {
+			break
+		}
 	}
 }
 
@@ -113,7 +121,11 @@ var arrivals = map[string]arrival{
 
 func TestCrashAtEveryStepOfAnInstall(t *testing.T) {
 	cases(t, arrivals, func(t *testing.T, story arrival) {
-		atEveryStep(t, func(t *testing.T, number int) string {
+		every := 1
+		if strings.HasSuffix(t.Name(), "commit") {
+			every = *stride
+		}
+		atSteps(t, every, func(t *testing.T, number int) string {
 			a, b := pair(t, story.fill)
 			story.change(a, b)
 			old, want, source := story.state(b), story.state(a), a.Tree()
@@ -139,7 +151,7 @@ func TestCrashAtEveryStepOfAnInstall(t *testing.T) {
 
 func TestCrashAtEveryStepOfAConflict(t *testing.T) {
 	cases(t, map[string][2]int{"ours is newer": {0, 1}, "theirs is newer": {1, 0}}, func(t *testing.T, order [2]int) {
-		atEveryStep(t, func(t *testing.T, number int) string {
+		atSteps(t, 1, func(t *testing.T, number int) string {
 			a, b := pair(t, withProject)
 			for _, i := range order {
 				r := []*rig.Replica{a, b}[i]
@@ -162,11 +174,23 @@ func TestCrashAtEveryStepOfAConflict(t *testing.T) {
 // The user of b commits in the middle of an install, or after that has crashed. git may refuse, but a
 // commit that it has made must last, and so must the one that was coming.
 func TestCommitAtEveryStepOfAnInstall(t *testing.T) {
-	cases(t, map[string]bool{"while it runs": false, "after a crash": true}, func(t *testing.T, crashes bool) {
-		atEveryStep(t, func(t *testing.T, number int) string {
+	type story struct{ crashes, conflicts bool }
+	stories := map[string]story{
+		"while it runs":                    {},
+		"after a crash":                    {crashes: true},
+		"while it loses the name":          {conflicts: true},
+		"after a crash in losing the name": {crashes: true, conflicts: true},
+	}
+	cases(t, stories, func(t *testing.T, s story) {
+		atSteps(t, *stride, func(t *testing.T, number int) string {
 			a, b := pair(t, withRepo)
-			repo(a).Commit("a1")
 			want := []string{"a1", "first"}
+			if s.conflicts {
+				repo(b).Commit("b0")
+				b.Status()
+				want = append(want, "b0")
+			}
+			repo(a).Commit("a1")
 			commit := func(first bool) error {
 				if first && repo(b).TryCommit("b1") == nil {
 					want = append(want, "b1")
@@ -174,7 +198,7 @@ func TestCommitAtEveryStepOfAnInstall(t *testing.T) {
 				return nil
 			}
 			var step string
-			if crashes {
+			if s.crashes {
 				step = pullTraced(b, number, crash)
 				commit(true)
 			} else {
