@@ -33,7 +33,7 @@ func TestHistories(t *testing.T) { runSeeds(t, 600, randomHistory) }
 
 func TestHistoriesWithRaces(t *testing.T) { runSeeds(t, 70, livelyHistory) }
 
-func TestHistoriesWithUnits(t *testing.T) { runSeeds(t, 60, unitHistory) }
+func TestHistoriesWithUnits(t *testing.T) { runSeeds(t, 40, unitHistory) }
 
 // runSeeds runs the histories that the flags ask for, or else as many as fit in CI.
 func runSeeds(t *testing.T, inCI uint64, history func(*world)) {

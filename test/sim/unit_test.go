@@ -34,7 +34,7 @@ var unitMoves = []move{
 func unitHistory(w *world) {
 	w.units = unitOracle{
 		names: pick(w, []string{"x.scriv"}, []string{"x.scriv", "y.scriv"}),
-		kept:  map[placed]bool{}, cleaned: map[*machine][]placed{},
+		kept:  map[placed]bool{}, cleaned: map[*machine][]placed{}, stranded: set[string]{},
 	}
 	w.play(unitMoves, [][]string{{"a"}}, pick(w, "2h", "30d"))
 }
@@ -123,8 +123,12 @@ func (w *world) cleanCopy(m *machine) {
 		if isCopy(p) && found[top(p)] != "" {
 			w.logf("%v removes %s", m, p)
 			w.counts["removed copies of units"]++
-			w.units.cleaned[m] = append(w.units.cleaned[m], placed{top(p), found[p]})
-			w.must(os.RemoveAll(filepath.Join(m.dir, p)))
+			at := placed{top(p), found[p]}
+			w.units.cleaned[m] = append(w.units.cleaned[m], at)
+			if w.must(os.RemoveAll(filepath.Join(m.dir, p))); !w.placedOn(w.machines)[at] {
+				w.counts["sides removed from every disk"]++
+				w.units.kept[at], w.units.stranded[at.name] = false, true
+			}
 			return
 		}
 	}
@@ -161,7 +165,10 @@ func (w *world) resolveUnit(m *machine) {
 }
 
 func (w *world) evictUnit(m *machine) {
-	if m.onDemand {
-		w.evict(m, w.someUnit(), w.peerOf(m), w.unitFault(m, m))
+	if i := slices.IndexFunc(w.machines, func(other *machine) bool { return other.onDemand }); i >= 0 {
+		m = w.machines[i]
+		name, peer := w.someUnit(), w.peerOf(m)
+		w.fetch(m, name, peer, fault{})
+		w.evict(m, name, peer, w.unitFault(m, m))
 	}
 }

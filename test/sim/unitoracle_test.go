@@ -28,6 +28,8 @@ type unitOracle struct {
 	// cleaned has the conflict copies that each user has removed. That lets none go, unless the unit
 	// goes too.
 	cleaned map[*machine][]placed
+	// stranded has the names at which users have removed every copy of a side. No sync can install that.
+	stranded set[string]
 }
 
 // covers reports whether p is a unit or a conflict copy of one, or lies in either. So does the
@@ -82,17 +84,19 @@ func (w *world) checkWhole(m *machine) {
 	w.checkEditions(w.machines...)
 }
 
-// checkEditions checks that each edition that nobody let go is on one of the disks.
-func (w *world) checkEditions(machines ...*machine) {
+func (w *world) placedOn(machines []*machine) set[placed] {
 	found := set[placed]{}
 	for _, m := range machines {
 		for p, e := range w.editions(m) {
 			found[placed{top(p), e}] = true
 		}
-		for _, at := range w.units.cleaned[m] {
-			found[at] = found[at] || len(machines) > 1 // until healing puts it back
-		}
 	}
+	return found
+}
+
+// checkEditions checks that each edition that nobody let go is on one of the disks.
+func (w *world) checkEditions(machines ...*machine) {
+	found := w.placedOn(machines)
 	inOrder := func(a, b placed) int { return cmp.Or(cmp.Compare(a.name, b.name), cmp.Compare(a.edition, b.edition)) }
 	for _, at := range slices.SortedFunc(maps.Keys(w.units.kept), inOrder) {
 		if w.units.kept[at] && !found[at] {
@@ -111,7 +115,7 @@ func (w *world) unitDifference() string {
 	for _, m := range w.machines {
 		got := w.editions(m)
 		for _, p := range slices.Concat(slices.Sorted(maps.Keys(got)), slices.Sorted(maps.Keys(want))) {
-			if got[p] != want[p] && !(m.onDemand && got[p] == "") {
+			if got[p] != want[p] && !(m.onDemand && got[p] == "") && !w.units.stranded[top(p)] {
 				return fmt.Sprintf("%v and %v differ at %s", hub, m, p)
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,6 +31,17 @@ func procField(b *testing.B, path, label string) float64 {
 
 func peakMiB(b *testing.B, p *rig.Process) float64 {
 	return procField(b, fmt.Sprintf("/proc/%d/status", p.Pid()), "VmHWM:") / 1024
+}
+
+// cpuSeconds adds up the time that the processes' threads have run, which other load changes little.
+func cpuSeconds(b *testing.B, processes []*rig.Process) (total float64) {
+	for _, p := range processes {
+		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", p.Pid()))
+		for _, thread := range threads {
+			total += procField(b, thread, "") / 1e9
+		}
+	}
+	return total
 }
 
 // syncCost runs a sync that must receive something, and returns its bytes in both directions and its time.
@@ -82,10 +94,12 @@ func BenchmarkSmallCommit(b *testing.B) {
 	for !first.Ended() {
 		time.Sleep(100 * time.Millisecond) // it may take longer than the rig waits
 	}
-	var kilobytes, seconds, arrivals []float64
+	var kilobytes, seconds, busy, arrivals []float64
 	for i := range 7 {
 		repo(ann).Commit(fmt.Sprint("passive", i))
+		before := cpuSeconds(b, daemons)
 		size, took := syncCost(bob)
+		busy = append(busy, cpuSeconds(b, daemons)-before)
 		kilobytes, seconds = append(kilobytes, size), append(seconds, took)
 	}
 	b.Logf("syncs: %.0f kB, %.2f s", kilobytes, seconds)
@@ -106,6 +120,7 @@ func BenchmarkSmallCommit(b *testing.B) {
 	b.Logf("arrivals: %.2f s", arrivals)
 	report(b, "wire-kB", kilobytes)
 	report(b, "sync-s", seconds)
+	report(b, "sync-cpu-s", busy)
 	report(b, "arrival-s", arrivals)
 	b.ReportMetric(max(peakMiB(b, daemons[0]), peakMiB(b, daemons[1])), "peak-MiB")
 }

@@ -135,3 +135,23 @@ func TestPackageAndFileTradePlaces(t *testing.T) {
 		t.Fatalf("ls gives %+v", got)
 	}
 }
+
+// Both users remove the conflict copy, and no history has it any more. The side that they kept must
+// still flow.
+func TestSideThatIsGoneEverywhereStopsNothing(t *testing.T) {
+	begin(t)
+	a, b := pair(t, withProject)
+	for _, r := range []*rig.Replica{a, b} {
+		r.Configure(`history.max_size = "1B"`)
+		save(r, project, r.Name)
+	}
+	b.Sync()
+	b.Sync()
+	copied := onlyConflict(b, project).Versions[1].At
+	a.Remove(copied)
+	b.Remove(copied)
+	save(a, project, "later")
+	b.Try("sync")
+	b.Try("sync")
+	wantEdition(b, project, "later")
+}
