@@ -164,9 +164,9 @@ func (w *world) resolveUnit(m *machine) {
 	}
 }
 
-func (w *world) evictUnit(m *machine) {
+func (w *world) evictUnit(*machine) {
 	if i := slices.IndexFunc(w.machines, func(other *machine) bool { return other.onDemand }); i >= 0 {
-		m = w.machines[i]
+		m := w.machines[i]
 		name, peer := w.someUnit(), w.peerOf(m)
 		w.fetch(m, name, peer, fault{})
 		w.evict(m, name, peer, w.unitFault(m, m))
