@@ -1,8 +1,10 @@
 package cmd
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
@@ -114,9 +116,25 @@ func (c conflict) print(a *app) {
 	for _, s := range c.Versions {
 		a.Out.Linef("    %s", a.command("resolve", a.argument(c.Path), "--keep", c.choice(s)))
 	}
-	if !slices.ContainsFunc(c.Versions, func(s side) bool { return s.Type != "file" }) {
+	if !slices.ContainsFunc(c.Versions, func(s side) bool { return s.Type != "file" }) && a.mayBeText(c.Path) {
 		a.Out.Linef("    %s", a.command("resolve", a.argument(c.Path), "--merge"))
 	}
+}
+
+// mayBeText reports whether merging is worth offering: a database or a picture has a NUL near its start.
+func (a *app) mayBeText(path string) bool {
+	full := absolute(a.folder, path)
+	if info, err := os.Lstat(full); err != nil || !info.Mode().IsRegular() {
+		return true
+	}
+	file, err := os.Open(full)
+	if err != nil {
+		return true
+	}
+	defer file.Close()
+	head := make([]byte, 512)
+	n, _ := file.Read(head)
+	return !bytes.Contains(head[:n], []byte{0})
 }
 
 // choice names a side for --keep: by its author, unless that would fit another side too.

@@ -19,11 +19,7 @@ to stay, the exit code is 3. This deletes nothing from the folder: ls still
 lists the files, and fetch brings them back.`,
 		Example: "  episync evict photos/2019",
 		Args:    asInUse,
-		RunE: a.run(func(ctx context.Context, args []string) (report, error) {
-			r, err := a.open(a.observeEvict)
-			if err != nil {
-				return nil, err
-			}
+		RunE: a.observingPaths(a.observeEvict, func(ctx context.Context, r *fsreplica.Replica, args []string) (report, error) {
 			done, err := r.Evict(ctx, args)
 			if err == nil {
 				err = partialIf(len(done.Kept) > 0)
@@ -35,7 +31,7 @@ lists the files, and fetch brings them back.`,
 	}
 }
 
-// observeEvict leaves the paths to the result: "removed" would read as a deletion.
+// observeEvict leaves the paths to the result: "deleted" would read as a deletion.
 func (a *app) observeEvict(e fsreplica.Event) {
 	if e.Kind != fsreplica.Removed {
 		a.observe(e)

@@ -3,6 +3,7 @@ package cmd
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -59,9 +60,15 @@ func (r historyReport) print(a *app) {
 		a.sayf("Nothing in history.")
 		return
 	}
-	rows := [][]string{{"ID", "WHEN", "WHY", "BY", "KEPT", "SIZE", "PATH"}}
+	rows := [][]string{{"ID", "WHEN", "WHY", "BY", "SIZE", "PATH"}}
 	for _, p := range r.History {
-		rows = append(rows, []string{p.ID, terminal.Time(p.Time.Time), p.Reason, cmp.Or(p.By, "-"), cmp.Or(p.On, "here"), terminal.Size(p.Size), a.shown(p.Path)})
+		rows = append(rows, []string{p.ID, terminal.Time(p.Time.Time), p.Reason, cmp.Or(p.By, "-"), terminal.Size(p.Size), a.shown(p.Path)})
+	}
+	if slices.ContainsFunc(r.History, func(p past) bool { return p.On != "" }) {
+		rows[0] = slices.Insert(rows[0], 1, "KEPT")
+		for i, p := range r.History {
+			rows[i+1] = slices.Insert(rows[i+1], 1, cmp.Or(p.On, "here"))
+		}
 	}
 	a.Out.Table("", rows)
 	a.notef("To put one back: %s", a.command("restore", "PATH", "--version", "ID"))

@@ -77,19 +77,19 @@ type peer struct {
 	LastContact moment   `json:"last_contact"`
 	Behind      uint64   `json:"behind"`
 	OnDemand    bool     `json:"on_demand"`
-	heard       bool
+	Stored      bool     `json:"stored"`
 }
 
 func newPeer(p fsreplica.Peer) peer {
-	return peer{p.Name, p.ID.String(), words(p.Addresses), moment{p.LastContact}, p.Behind, p.OnDemand, p.Heard}
+	return peer{p.Name, p.ID.String(), words(p.Addresses), moment{p.LastContact}, p.Behind, p.OnDemand, p.Stored}
 }
 
 func (p peer) lag() string {
 	lag := "up to date"
-	if p.Behind > 0 && p.heard {
-		lag = "does not store everything yet"
-	} else if p.Behind > 0 {
+	if p.Behind > 0 {
 		lag = terminal.Count(p.Behind, "update") + " behind"
+	} else if !p.Stored && !p.OnDemand {
+		lag = "does not store everything yet"
 	}
 	if p.OnDemand {
 		lag += " (on demand)"

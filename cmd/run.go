@@ -43,6 +43,10 @@ func (a *app) onReplica(act replicaAction) func(*cobra.Command, []string) error 
 
 // onPaths is onReplica for a command whose arguments are paths. From outside any replica, they lead to one.
 func (a *app) onPaths(act replicaAction) func(*cobra.Command, []string) error {
+	return a.observingPaths(a.observe, act)
+}
+
+func (a *app) observingPaths(observe func(fsreplica.Event), act replicaAction) func(*cobra.Command, []string) error {
 	return a.run(func(ctx context.Context, args []string) (report, error) {
 		if err := a.enter(); err != nil {
 			return nil, err
@@ -50,7 +54,7 @@ func (a *app) onPaths(act replicaAction) func(*cobra.Command, []string) error {
 		if a.leadsIn(optional(args)) {
 			args = list(args, func(arg string) string { return absolute(a.base, arg) })
 		}
-		r, err := a.open(a.observe)
+		r, err := a.open(observe)
 		if err != nil {
 			return nil, err
 		}

@@ -33,7 +33,7 @@ func (r *Replica) Leave(ctx context.Context, force bool) (Departure, error) {
 var leaveOp = define("leave", func(ctx context.Context, c call, force bool) (d Departure, err error) {
 	group, peers := c.replica.Group, c.node.Members()
 	if d.Name = string(group.Self().Name); c.node.Serving() {
-		return d, problem.New(problem.Failed, "stop that process first; for a service, run `episync service uninstall`", "%q is being served", c.replica.Home.Folder())
+		return d, problem.New(problem.Failed, "stop that process first; for a service, run `episync service remove`", "%q is being served", c.replica.Home.Folder())
 	}
 	if len(peers) == 0 {
 		return d, nil

@@ -21,9 +21,9 @@ type Peer struct {
 	ID          wire.Key
 	Addresses   []string // HOST:PORT, or a local path
 	LastContact time.Time
-	Behind      uint64 // how many of the updates that are here it is not known to store, or on demand, to know of
-	// Heard is set if it knows of them all, so that what it is behind with is only their contents.
-	Heard    bool
+	Behind      uint64 // how many of the updates that are here it is not known to have
+	// Stored is set if it is known to store all that is here, and not only to have heard of it.
+	Stored   bool
 	OnDemand bool
 	Outdated bool // its episync is not known to keep repositories and databases whole
 }
@@ -71,9 +71,7 @@ func describePeers(n *node.Node, dbvv vv.Vector) []Peer {
 	return convert(r.Group.Peers(), func(m roster.Member) Peer {
 		contact, row := r.Group.Contacts.Get(m.Key), r.Table.Row(m.Key)
 		peer := Peer{Name: string(m.Name), ID: m.Key, Addresses: n.AddressesOf(m.Key), Behind: row.Seen.Behind(dbvv), OnDemand: row.OnDemand, Outdated: m.Outdated}
-		if peer.Heard = peer.Behind == 0; peer.Heard && !row.OnDemand {
-			peer.Behind = row.Stored.Behind(dbvv)
-		}
+		peer.Stored = row.Stored.Includes(dbvv)
 		if contact.Path != "" {
 			peer.Addresses = slices.Insert(peer.Addresses, 0, contact.Path)
 		}

@@ -67,7 +67,7 @@ func TestSaveDancesAreOneEdit(t *testing.T) {
 			arrives("doc", fmt.Sprint(dance.name, i), b)
 		}
 	}
-	if result := a.Sync(); result.Conflicts != 0 || printed(onA, "deleted here: doc\n")+printed(onB, "removed doc\n") != 0 {
+	if result := a.Sync(); result.Conflicts != 0 || printed(onA, "deleted here: doc\n")+printed(onB, "deleted: doc\n") != 0 {
 		t.Errorf("%+v", result)
 	}
 	rig.Same(a, b)

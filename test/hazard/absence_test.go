@@ -64,7 +64,7 @@ func TestLostCatalogAndFiles(t *testing.T) {
 	a, b := pair(t, many("d", 3))
 	want := b.Tree()
 	a.Remove("d/001", ".episync/catalog.db")
-	a.Run("status").Says("episync sync")
+	a.Run("status").Says(" sync` finishes it")
 	settle(b, a)
 	a.WantTree(want)
 	wantConflicts(a, 0)

@@ -239,12 +239,15 @@ func TestNestedReplica(t *testing.T) {
 	settle(inner, other)
 	other.Want("f", "from b")
 
-	// The inner replica's own directory is never deleted, nor does it bring its folder back.
+	// The inner replica is never emptied, nor does it bring its folder back.
 	b.Remove("inner")
+	a.Exits(3, "sync").Says("a sync never empties inner")
+	b.WantGone("inner")
+	settle(inner, other)
+	other.Want("f", "from b")
+	a.Remove("inner")
 	a.Sync()
 	wantCalm(a, 0)
-	b.WantGone("inner")
-	stat(inner, ".episync/key")
 }
 
 func TestSetuidIsNotSpread(t *testing.T) {

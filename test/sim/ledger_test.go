@@ -69,7 +69,8 @@ func (w *world) displaced(m *machine, p string, e, next entry) {
 			}
 		}
 		// An install that was about to remove a copy takes its absence for its own work.
-		if owner != p && strings.HasPrefix(m.racedAt, "install:") {
+		// And one that is missing when its disk comes back is put back.
+		if owner != p && (strings.HasPrefix(m.racedAt, "install:") || m.inner != nil) {
 			continue
 		}
 		for _, v := range w.showing(m, f) {

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/zeebo/blake3"
+
 	"episync/vv"
 )
 
@@ -66,6 +68,8 @@ func (o *oracle) release(match func(fact) bool) {
 	}
 }
 
+var emptyHash = blake3.Sum256(nil)
+
 // observe reads the catalogs that a move may have changed, and checks the promises.
 func (w *world) observe(machines ...*machine) {
 	var merged []string
@@ -88,6 +92,16 @@ func (w *world) observe(machines ...*machine) {
 			}
 		}
 	}
+	// An empty file may give way to a content that was made apart from it, which is then written again.
+	isEmpty := func(f fact) bool { return f.kind == file && f.hash == emptyHash }
+	hadEmpty := func(path string) bool {
+		return excused[fact{path, file, emptyHash}] || slices.ContainsFunc(w.versions, func(v version) bool { return v.path == path && isEmpty(v.fact) })
+	}
+	for _, v := range w.versions {
+		if v.kind == file && hadEmpty(v.path) && slices.ContainsFunc(machines, func(m *machine) bool { return slices.Contains(m.live, v) }) {
+			excused[v.fact] = excused[v.fact] || !isEmpty(v.fact)
+		}
+	}
 	isMerged := func(f fact) bool { return f.kind == file && slices.Contains(merged, f.path) }
 	for _, m := range machines {
 		before := m.live
@@ -99,7 +113,7 @@ func (w *world) observe(machines ...*machine) {
 			if !excused[v.fact] && !isMerged(v.fact) && !w.reused {
 				w.failf(noReturn, "%v has %v, which no user has just written", m, v)
 			}
-			w.release(func(f fact) bool { return f == v.fact })
+			w.release(func(f fact) bool { return f == v.fact || isEmpty(f) && f.path == v.path && v.kind == file })
 			w.versions, w.misnumbered[v] = append(w.versions, v), v.dot.Origin == m.rewound.Origin
 		}
 		for _, v := range before {

@@ -89,7 +89,7 @@ func (s Restorer) GroupHistory(ctx context.Context, from Sources, paths []item.P
 		for _, p := range slices.Concat(theirs...) {
 			if p.Live {
 				successor, replaced := reconcile.Successor(tx.Get(p.Path), p.Hash)
-				if p.Time, p.By = successor.Stamp, successor.Author; !replaced {
+				if p.Time, p.By = s.r.Edges.Now().UnixNano(), successor.Author; !replaced {
 					continue
 				}
 			}

@@ -43,9 +43,6 @@ func Revivals(rows Rows, path item.Path, earlier []item.Version, wish Wish) (rev
 	case wish.Version == "" && view.Lives() && !row.Record.Present():
 		return nil, nil // the live version is what is missing
 	}
-	if !deleted {
-		earlier = byDescent(row, earlier)
-	}
 	for i, v := range earlier {
 		asked := len(wish.Version) >= 4 && strings.HasPrefix(v.Hash.String(), wish.Version)
 		if asked || wish.Version == "" && (deleted && i == 0 || v.Content != row.Record.Content) {
@@ -96,14 +93,6 @@ func parent(row Row) item.Hash {
 		}
 	}
 	return item.Hash{}
-}
-
-// byDescent puts first the version that the file was made from, since members' clocks need not agree.
-func byDescent(row Row, earlier []item.Version) []item.Version {
-	if i := slices.IndexFunc(earlier, func(v item.Version) bool { return v.Hash == parent(row) }); i > 0 {
-		return slices.Concat(earlier[i:i+1], earlier)
-	}
-	return earlier
 }
 
 // Undoes reports whether no other member's history could give a better answer than these Revivals.

@@ -103,7 +103,7 @@ func TestFaultsGiveLineValueAndHint(t *testing.T) {
 		{"\ngossip = true", "line 2: gossip: true is not a table", "[gossip]"},
 		{"\n[[gossip]]\nrumor_k = 1", "line 2: gossip: a list of tables", "[gossip]"},
 		{"\ngossip = {rumor_k = 0}", "line 2: gossip.rumor_k: 0 is out of range", "1 to 100"},
-		{"listen = 21300", "line 1: listen: 21300 is not HOST:PORT", ":21300"},
+		{"listen = true", "line 1: listen: true is not HOST:PORT", ":21300"},
 		{"listen = ':99999'", `line 1: listen: ":99999" has no port`, ":21300"},
 		{"on_demand = 'yes'", `line 1: on_demand: "yes" is not a boolean`, "true or false"},
 		{"keep = '*.md'", `line 1: keep: "*.md" is not a list`, "["},

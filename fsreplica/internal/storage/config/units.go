@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"episync/fsreplica/internal/base/problem"
 )
@@ -73,7 +74,7 @@ func durationUnit(word string) time.Duration {
 	if word == "M" {
 		return 0
 	}
-	if word = strings.ToLower(word); len(word) > 2 {
+	if word = strings.ToLower(word); utf8.RuneCountInString(word) > 2 {
 		word = strings.TrimSuffix(word, "s")
 	}
 	return durationUnits[word]

@@ -87,14 +87,16 @@ func TestLimits(t *testing.T) {
 		history []past
 		kept    string
 	}{
-		"at both":            {[]past{{"f", "a", 30, 50}, {"f", "b", 1, 50}}, "a b"},
-		"too old":            {[]past{{"f", "a", 31, 1}, {"f", "b", 29, 1}}, "b"},
-		"displaced again":    {[]past{{"f", "a", 31, 1}, {"g", "a", 1, 1}}, "a"},
-		"the oldest go":      {[]past{{"f", "a", 4, 1}, {"f", "b", 3, 40}, {"f", "c", 2, 40}, {"f", "d", 1, 40}}, "c d"},
-		"a tenth is freed":   {[]past{{"f", "a", 3, 10}, {"f", "b", 2, 10}, {"f", "c", 1, 85}}, "c"},
-		"equals count twice": {[]past{{"f", "a", 3, 40}, {"g", "a", 2, 40}, {"f", "b", 1, 40}}, "a b"},
-		"a giant goes alone": {[]past{{"f", "a", 2, 60}, {"f", "b", 1, 101}}, "a"},
-		"the newest fits":    {[]past{{"f", "a", 2, 10}, {"f", "b", 1, 95}}, "b"},
+		"at both":                      {[]past{{"f", "a", 30, 50}, {"f", "b", 1, 50}}, "a b"},
+		"too old":                      {[]past{{"f", "a", 31, 1}, {"f", "b", 29, 1}}, "b"},
+		"displaced again":              {[]past{{"f", "a", 31, 1}, {"g", "a", 1, 1}}, "a"},
+		"the oldest go":                {[]past{{"f", "a", 4, 11}, {"f", "b", 3, 40}, {"f", "c", 2, 40}, {"f", "d", 1, 40}}, "c d"},
+		"a tenth is freed":             {[]past{{"f", "a", 3, 10}, {"f", "b", 2, 10}, {"f", "c", 1, 85}}, "c"},
+		"equals count twice":           {[]past{{"f", "a", 3, 40}, {"g", "a", 2, 40}, {"f", "b", 1, 40}}, "a b"},
+		"a busy path is thinned first": {[]past{{"g", "a", 4, 30}, {"f", "b", 3, 30}, {"f", "c", 2, 30}, {"f", "d", 1, 30}}, "a c d"},
+		"even its last version":        {[]past{{"g", "a", 3, 50}, {"f", "b", 2, 30}, {"f", "c", 1, 60}}, "a b"},
+		"a giant goes alone":           {[]past{{"f", "a", 2, 60}, {"f", "b", 1, 101}}, "a"},
+		"the newest fits":              {[]past{{"f", "a", 2, 10}, {"f", "b", 1, 95}}, "b"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, catalog := newHistory(t, c.history, catalog.Replaced)
