@@ -65,7 +65,7 @@ func TestNewEmptyFileNeverTakesTheName(t *testing.T) {
 	a.Sync()
 	b.Want("today.md", "written")
 	rig.Same(a, b)
-	wantCalm(b, 1) // to empty a file is an edit
+	wantConflicts(b, 1) // to empty a file is an edit
 }
 
 func TestRenameLeavesAnInnerReplicaWhole(t *testing.T) {

@@ -113,7 +113,7 @@ func (w *world) observe(machines ...*machine) {
 			if !excused[v.fact] && !isMerged(v.fact) && !w.reused {
 				w.failf(noReturn, "%v has %v, which no user has just written", m, v)
 			}
-			w.release(func(f fact) bool { return f == v.fact || isEmpty(f) && f.path == v.path && v.kind == file })
+			w.release(func(f fact) bool { return f == v.fact })
 			w.versions, w.misnumbered[v] = append(w.versions, v), v.dot.Origin == m.rewound.Origin
 		}
 		for _, v := range before {
@@ -125,6 +125,11 @@ func (w *world) observe(machines ...*machine) {
 	}
 	// What a merge keeps of its inputs is checked line by line, after healing.
 	w.release(isMerged)
+	for _, m := range machines {
+		for _, v := range m.live {
+			w.release(func(f fact) bool { return isEmpty(f) && f.path == v.path && v.kind == file && !isEmpty(v.fact) })
+		}
+	}
 	for _, m := range machines {
 		// A user who raced the sync may have replaced a version that it had only just brought.
 		w.release(func(f fact) bool { return m.raced && m.displaced[f] })
