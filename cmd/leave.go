@@ -44,7 +44,7 @@ type leaveReport struct {
 }
 
 func (r leaveReport) print(a *app) {
-	a.sayf("%s is a plain directory again.", r.Dir)
+	a.sayf("%s is a plain directory again. Its files are as they were, and its history is gone.", r.Dir)
 	if r.untold {
 		a.warn("no other member has been told", "run `episync peers remove "+r.Name+"` on one of them")
 	} else if len(r.Told) > 0 {

@@ -58,6 +58,9 @@ type restoreReport struct {
 func (r restoreReport) print(a *app) {
 	if len(r.Restored) > 0 && r.To != "" {
 		a.sayf("Wrote %s to %s.", terminal.Count(r.Files, "file"), r.To)
+	} else if len(r.Restored) > 0 && r.Files == 0 {
+		a.sayf("Restored, with no file in them:")
+		a.printPaths(r.Restored)
 	} else if len(r.Restored) > 0 {
 		a.sayf("Restored %s:", terminal.Count(r.Files, "file"))
 		a.printPaths(r.Restored)

@@ -10,7 +10,6 @@ import (
 
 	"episync/fsreplica/internal/base/event"
 	"episync/fsreplica/internal/base/problem"
-	"episync/fsreplica/internal/local"
 	"episync/fsreplica/internal/peers/node"
 	"episync/fsreplica/internal/rules/roster"
 	"episync/fsreplica/internal/storage/home"
@@ -22,7 +21,7 @@ type InviteOptions struct {
 	Expires   time.Duration // zero is an hour
 	Addresses []string      // empty is where this replica listens
 	// Wait serves, unless something already does, until the newcomer's first sync is over. The
-	// code comes first, as an Invited event. If the wait is cut short, a code that is unused is revoked.
+	// code comes first, as an Invited event. If the wait is cut short, the code admits nobody any more.
 	Wait bool
 }
 
@@ -44,13 +43,6 @@ type inviting struct {
 // Invite makes an invitation. See [InviteOptions] for waiting until it is used.
 func (r *Replica) Invite(ctx context.Context, opts InviteOptions) (Invitation, error) {
 	asked := inviting{InviteOptions: opts}
-	defer func() {
-		if ctx.Err() != nil && opts.Wait && asked.Code != "" {
-			tidying, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
-			defer cancel()
-			_, _ = r.Revoke(tidying, asked.Code) // it has been used, or else goes with the next invitation
-		}
-	}()
 	return inviteOp.runAs(ctx, r, request[inviting]{
 		next: func() inviting { return asked },
 		tell: func(e event.Event) {
@@ -68,7 +60,6 @@ var inviteOp = define("invite", func(ctx context.Context, c call, req inviting) 
 		if made.Code, err = invite(ctx, c.node, req.InviteOptions, req.Local, req.InviteOptions.Wait && !c.served); err != nil {
 			return made, err
 		}
-		c.tell(event.Event{Kind: event.Invited, Text: made.Code})
 	}
 	group := c.replica.Group
 	parsed, err := wire.ParseInvitation(made.Code)
@@ -76,6 +67,9 @@ var inviteOp = define("invite", func(ctx context.Context, c call, req inviting) 
 	group.Attended.Store(home.IDOf(parsed.Secret), true)
 	defer group.Attended.Delete(home.IDOf(parsed.Secret))
 	defer c.follow()()
+	if req.Code == "" {
+		c.tell(event.Event{Kind: event.Invited, Text: made.Code})
+	}
 	for err == nil {
 		changed := group.Changed.Next()
 		invitation, known := group.Invitations.Get(parsed.Secret)
@@ -123,19 +117,10 @@ func invite(ctx context.Context, n *node.Node, opts InviteOptions, onThisMachine
 			return "", err
 		}
 	}
-	// A command that was killed could not revoke its code.
-	if err := r.Group.Invitations.Revoke(func(id home.InvitationID, i home.Invitation) bool { return abandoned(r, id, i) }); err != nil {
-		return "", err
-	}
 	r.Edges.Fill(invitation.Secret[:])
 	now := r.Edges.Now()
 	made := home.Invitation{Expires: now.Add(cmp.Or(opts.Expires, time.Hour)).UnixNano(), Attended: attended}
 	return invitation.String(), r.Group.Invitations.Put(invitation.Secret, made, now)
-}
-
-func abandoned(r *local.Replica, id home.InvitationID, i home.Invitation) bool {
-	_, waiting := r.Group.Attended.Load(id)
-	return i.Attended && !waiting
 }
 
 // Invitations lists those that would admit a newcomer now, without their codes. The first expires first.
@@ -145,7 +130,9 @@ func (r *Replica) Invitations(ctx context.Context) ([]Invitation, error) {
 
 var invitationsOp = define("invitations", func(_ context.Context, c call, _ none) (open []Invitation, err error) {
 	for id, i := range c.replica.Group.Invitations.Open(c.replica.Edges.Now()) {
-		open = append(open, Invitation{ID: string(id), Expires: time.Unix(0, i.Expires)})
+		if !c.replica.Group.Abandoned(id, i) {
+			open = append(open, Invitation{ID: string(id), Expires: time.Unix(0, i.Expires)})
+		}
 	}
 	slices.SortFunc(open, func(a, b Invitation) int { return a.Expires.Compare(b.Expires) })
 	return open, nil

@@ -85,5 +85,5 @@ func allShared(c call) error {
 		return err
 	}
 	return problem.New(problem.Failed, "sync with a member that stores every file, or add --force; `episync status -v` lists the changes",
-		"this may be the only copy of %d changes, such as that of %q", len(unshared), unshared[0])
+		"this may be the only copy of a change to %q; such paths: %d", unshared[0], len(unshared))
 }

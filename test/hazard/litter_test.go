@@ -71,9 +71,10 @@ func TestNewEmptyFileNeverTakesTheName(t *testing.T) {
 func TestRenameLeavesAnInnerReplicaWhole(t *testing.T) {
 	begin(t)
 	for name, rename := range map[string]func(outer *rig.Replica){
-		"as a whole":    func(outer *rig.Replica) { outer.Rename("inner", "new") },
-		"file by file":  func(outer *rig.Replica) { outer.Rename("inner/f", "f"); outer.Remove("inner") },
-		"all its files": func(outer *rig.Replica) { outer.Remove("inner/f", "inner/g") },
+		"as a whole":                  func(outer *rig.Replica) { outer.Rename("inner", "new") },
+		"file by file":                func(outer *rig.Replica) { outer.Rename("inner/f", "f"); outer.Remove("inner") },
+		"with a new one in its place": func(outer *rig.Replica) { outer.Rename("inner", "old"); outer.Write("inner/readme", "moved") },
+		"all its files":               func(outer *rig.Replica) { outer.Remove("inner/f", "inner/g") },
 	} {
 		t.Run(name, func(t *testing.T) {
 			a, b := pair(t, nil)

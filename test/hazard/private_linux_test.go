@@ -161,3 +161,58 @@ func TestOnlyTheOwnerSyncs(t *testing.T) {
 		t.Errorf("the owner does not own %s", foreign)
 	}
 }
+
+func TestPrivateStaysPrivate(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"renamed": "1", "d/key": "2", "restored": "3", "dropped": "4", "copied": "5"})
+	a.Write("restored", "newer")
+	for _, r := range []*rig.Replica{a, b} {
+		r.Write("copied", "by "+r.Name)
+	}
+	a.Sync()
+	for _, name := range []string{"renamed", "restored", "copied"} {
+		chmod(a, name, 0o600)
+	}
+	chmod(a, "d", 0o700)
+	b.Rename("renamed", "new")
+	b.Rename("d", "e")
+	a.Write("dropped", "by a")
+	chmod(a, "dropped", 0o600)
+	b.Write("dropped", "by b")
+	a.Sync()
+	b.Run("restore", "restored")
+	want := map[string]fs.FileMode{"new": 0o600, "e": 0o700, "restored": 0o600, "dropped": 0o600, "copied": 0o600}
+	for name := range a.Tree() {
+		if strings.HasPrefix(name, "dropped.conflict") {
+			a.Remove(name)
+		} else if strings.HasPrefix(name, "copied.conflict") {
+			want[name] = 0o600
+		}
+	}
+	a.Sync()
+	for _, r := range []*rig.Replica{a, b} {
+		wantModes(r, want)
+		r.WantGone("renamed")
+	}
+}
+
+func TestAModeBringsNothingBackAndTakesNothingAway(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"deleted": "1", "restored": "2"})
+	b.Remove("deleted", "restored")
+	b.Status()
+	c := rig.New(t, "c")
+	c.Write("deleted", "1")
+	chmod(c, "deleted", 0o600)
+	c.Join(a.Dir)
+	a.Remove("restored")
+	a.Sync("c")
+	a.Run("restore", "restored")
+	a.Status()
+	chmod(a, "restored", 0o755)
+	a.Sync()
+	for _, r := range []*rig.Replica{a, b, c} {
+		r.WantGone("deleted")
+		r.Want("restored", "2")
+	}
+}

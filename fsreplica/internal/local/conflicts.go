@@ -195,7 +195,7 @@ func (c Conflicts) settle(ctx context.Context, from Sources, path item.Path, pre
 	left, err := installUnder(ctx, r, from, install.Request{Under: []item.Path{path}, Despite: path})
 	left = slices.DeleteFunc(left, func(l reconcile.Left) bool { return l.Reason.Code == reason.Ignored })
 	if err == nil && len(left) > 0 {
-		err = problem.New(problem.Failed, "the next sync tries again", "%q is settled, but not yet on this disk: %s", left[0].Path, left[0].Reason)
+		err = problem.New(problem.Failed, "the next sync tries again, unless the file is ignored; `episync history` has both sides", "%q is settled, but not yet on this disk: %s", left[0].Path, left[0].Reason)
 	}
 	return err
 }

@@ -151,6 +151,12 @@ func (g *Group) Has(path item.Path) (has bool, err error) {
 	return has, err
 }
 
+// Abandoned reports whether an invitation was to end with a command that has ended.
+func (g *Group) Abandoned(id home.InvitationID, i home.Invitation) bool {
+	_, waiting := g.Attended.Load(id)
+	return i.Attended && !waiting
+}
+
 // Revoke drops the unused invitations that are chosen. It takes a turn, so that none is being spent.
 func (g *Group) Revoke(ctx context.Context, chosen func(home.InvitationID, home.Invitation) bool) error {
 	defer g.Changed.Ring()
@@ -172,7 +178,7 @@ func (g *Group) Admit(ctx context.Context, secret wire.Secret, key wire.Key, nam
 		case g.Roster().Removed(key, chain) || !name.Valid():
 			return ErrBadInvitation
 		case invitation.Newcomer == key:
-		case !invitation.Open(r.Edges.Now()):
+		case !invitation.Open(r.Edges.Now()) || g.Abandoned(home.IDOf(secret), invitation):
 			return ErrBadInvitation
 		default:
 			invitation.Newcomer, invitation.Name = key, g.Roster().Unique(name, key)

@@ -238,13 +238,24 @@ func (in *Installer) carry(tx *catalog.Tx, rows []reconcile.Row, rename reconcil
 		if manifest != nil {
 			tx.SetManifest(to, manifest)
 		}
+		in.keepPrivate(tx, reconcile.Row{Path: from.Path, Item: tx.Get(from.Path).View(), Record: from.Record}, to)
 		tx.Recheck(to)
 		in.Tree.KeepBase(tx, to, from.Record, in.Now())
+	}
+	// A directory whose mode has changed here outlives its rename, and only its files move.
+	for from, to := rename.From.Dir(), rename.To.Dir(); from != to && from != item.Root && to != item.Root; from, to = from.Dir(), to.Dir() {
+		in.keepPrivate(tx, tx.Get(from), to)
 	}
 	for _, from := range slices.Collect(tx.Under(rename.From)) {
 		if from.Special || !from.Trouble.None() {
 			tx.Edit(from.Path, func(row *reconcile.Row) { row.Special, row.Trouble = false, reason.Reason{} })
 			tx.Edit(rename.Apply(from.Path), func(row *reconcile.Row) { row.Special, row.Trouble = from.Special, from.Trouble })
 		}
+	}
+}
+
+func (in *Installer) keepPrivate(tx *catalog.Tx, from reconcile.Row, to item.Path) {
+	if update, needed := reconcile.KeptPrivate(from, tx.Get(to)); needed {
+		tx.Edit(to, func(row *reconcile.Row) { in.Author().Make(tx, row, update) })
 	}
 }

@@ -94,6 +94,12 @@ func (r *run) shelve(b *batch, files []string) error {
 func (in *Installer) Evict(ctx context.Context, req Request, files []tree.Holder, proved map[item.Path]unit.Manifest) (kept map[item.Path]reason.Reason, err error) {
 	r := in.newRun(ctx, req)
 	kept = map[item.Path]reason.Reason{}
+	files = slices.DeleteFunc(slices.Clone(files), func(f tree.Holder) bool {
+		if inNest(in.Tree.Root, f.Path) {
+			kept[f.Path] = reason.Of(reason.Nested.Because("it is in a replica of another folder, which would take that for a deletion"))
+		}
+		return !kept[f.Path].None()
+	})
 	for _, f := range files {
 		if f.Record.Kind == item.Unit {
 			done, why, err := r.installUnit(&unitJob{Step: reconcile.Step{Path: f.Path, Owner: f.Path, Old: f.Record, Evicts: true}, proved: proved[f.Path]})

@@ -27,9 +27,8 @@ func (r *run) heritageOf(dir *disk.Dir, t *task) heritage {
 	if t.Old.Present() && t.Old.Kind == item.File || t.Of() != "" {
 		if old, stat, err := dir.OpenFile(t.Owner.Name()); err == nil {
 			defer old.Close()
-			// This disk may show another mode than the one that travels, as an ACL makes it do.
-			if t.Of() == "" && t.Old.Mode == t.New.Mode && r.tree.Volumes.TraitsOf(stat).Modes {
-				return heritage{old.Local(), stat.Mode}
+			if t.Of() == "" && t.Old.Of == "" && r.tree.Volumes.TraitsOf(stat).Modes {
+				return heritage{old.Local(), t.ModeFrom(stat.Mode)}
 			}
 			return heritage{old.Local(), t.New.Mode}
 		}

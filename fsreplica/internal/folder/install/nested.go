@@ -36,15 +36,21 @@ func (n *nests) around(dir item.Path) item.Path {
 	if known || dir == item.Root {
 		return top
 	}
-	if top = n.around(dir.Dir()); top == item.Root && n.isReplica(dir) && reconcile.Vacated(n.tx, dir) {
+	if top = n.around(dir.Dir()); top == item.Root && isReplica(n.root, dir) && reconcile.Vacated(n.tx, dir) {
 		top = dir
 	}
 	n.emptied[dir] = top
 	return top
 }
 
-func (n *nests) isReplica(dir item.Path) bool {
-	meta, err := n.root.Walk(string(dir.Join(item.MetaDir)))
+// inNest reports whether path lies in another replica.
+func inNest(root *disk.Dir, path item.Path) bool {
+	dir := path.Dir()
+	return dir != item.Root && (isReplica(root, dir) || inNest(root, dir))
+}
+
+func isReplica(root *disk.Dir, dir item.Path) bool {
+	meta, err := root.Walk(string(dir.Join(item.MetaDir)))
 	if err == nil {
 		meta.Close()
 	}

@@ -245,8 +245,10 @@ func (r *run) adjust(dir *disk.Dir, t *task, before disk.Stat) (effect, error) {
 	record.Mode, record.Of = mode, t.Of()
 	if t.New.Kind == item.Directory {
 		mode |= 0o700
+	} else {
+		mode = t.ModeFrom(before.Mode)
 	}
-	if r.tree.Volumes.TraitsOf(before).Modes && t.New.Kind != item.Link && mode != before.Mode && (t.New.Kind != item.File || mode != t.Old.Mode) {
+	if r.tree.Volumes.TraitsOf(before).Modes && t.New.Kind != item.Link && mode != before.Mode {
 		if err := dir.Chmod(t.Path.Name(), mode); err != nil {
 			return effect{}, err
 		}

@@ -71,7 +71,7 @@ func (in *Installer) recoverTask(cursor *tree.Cursor, t *task, crashed bool) (e 
 			e.record.Stat.Mode = in.closeDirectory(cursor, t)
 		}
 		// Any other mode was not changed, or not by us.
-		e.recorded = t.Action() != reconcile.SetMode || e.record.Stat.Mode == t.New.Mode
+		e.recorded = t.Action() != reconcile.SetMode || e.record.Stat.Mode == t.New.Mode || e.record.Stat.Mode == t.ModeFrom(t.Old.Stat.Mode)
 	}
 	return e, nil
 }

@@ -191,6 +191,10 @@ func (r *run) compare(j *job, row reconcile.Row, listed bool) {
 	}
 	known := record.Exists() || row.View().Lives() || !row.Trouble.None() || row.Special
 	if stat.Kind == disk.Absent && err == nil && !known {
+		// An install can remove a directory after the user has taken a recorded file out of it.
+		if j.only[path.Name()] != nil && reconcile.RecordedBelow(j.tx, path) {
+			j.found(absentEntry, path)
+		}
 		return
 	}
 

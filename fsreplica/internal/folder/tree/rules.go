@@ -48,11 +48,11 @@ func (r Rules) Match(path item.Path, isDir bool) reconcile.Ignorer {
 	return reconcile.ByNobody
 }
 
-// MatchRow is Match for an entry of the folder itself, and not of a unit. Litter is left out only if it
-// has no record: what an older episync has synced must go on until it is deleted, or it would stay for ever.
+// MatchRow is Match for an entry of the folder itself, and not of a unit. Litter is left out only if the
+// folder does not have it: what any member has synced goes on until it is deleted, so that all agree.
 func (r Rules) MatchRow(row reconcile.Row, isDir bool) reconcile.Ignorer {
 	by := r.Match(row.Owner(), isDir)
-	if by == reconcile.ByNobody && r.litter && !row.Record.Exists() && ignore.Litter().Match(row.Path.Name(), isDir) {
+	if by == reconcile.ByNobody && r.litter && !row.Record.Exists() && !row.View().Lives() && ignore.Litter().Match(row.Path.Name(), isDir) {
 		return reconcile.AsLitter
 	}
 	return by
@@ -187,10 +187,11 @@ func (b *Rulebook) Match(path item.Path, isDir bool) (reconcile.Ignorer, error) 
 
 // row returns as much of the row at path as MatchRow needs.
 func (b *Rulebook) row(path item.Path) reconcile.Row {
-	row := reconcile.Row{Path: path}
-	if ignore.Litter().Match(path.Name(), true) {
-		row.Record.Content = b.rows.Get(path).Record.Content
+	if !ignore.Litter().Match(path.Name(), true) {
+		return reconcile.Row{Path: path}
 	}
+	row := b.rows.Get(path)
+	row.Record.Of = ""
 	return row
 }
 

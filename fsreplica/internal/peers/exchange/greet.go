@@ -64,7 +64,9 @@ func (g Greeter) Hail(ctx context.Context, conn wire.Conn, who string) (*Link, e
 		if _, member := group.Roster().Get(conn.Peer()); member {
 			group.Contacts.NoteRefusal(conn.Peer(), true)
 		}
-		return nil, fmt.Errorf("%w: %w", ErrRemoved, refused(welcome, who))
+		refusal := problem.From(refused(welcome, who))
+		refusal.Cause = ErrRemoved
+		return nil, refusal
 	case welcome.Refusal != wire.Accepted:
 		return nil, refused(welcome, who)
 	case welcome.Card == nil || g.judge(conn.Peer(), *welcome.Card) != wire.Accepted:
@@ -134,7 +136,7 @@ func refused(welcome wire.Welcome, who string) error {
 		return problem.New(problem.Unreachable, "`episync leave --force` makes this a plain directory, which can then join with a new invitation",
 			"%s refused us: this replica, or the member who invited it, has been removed", who)
 	case wire.BadInvitation:
-		return problem.New(problem.Unreachable, "run `episync invite` there for a new invitation", "%s refused the invitation: it has expired or has been used", who)
+		return problem.New(problem.Unreachable, "run `episync invite` there for a new invitation", "%s refused the invitation: it has expired or has been used or revoked", who)
 	case wire.NoCommonVersion:
 		return problem.New(problem.Unreachable, "upgrade episync on the machine with the lower number; no file was touched",
 			"%s speaks protocol %d, and this episync speaks %d", who, welcome.Version, wire.Version)

@@ -1,6 +1,7 @@
 package item
 
 import (
+	"fmt"
 	"slices"
 
 	"episync/vv"
@@ -55,6 +56,19 @@ func Lineage(parents []Version, published func(vv.Dot) bool) []Hash {
 		}
 	}
 	return line[:min(len(line), MaxAncestors)]
+}
+
+// AfterDeletion returns the ancestors of v, which replaces parents. If it brings back what one of them
+// deleted, a hash that no content has stands for that deletion: what is done to v afterwards must not pass
+// for something that was done to the file before.
+func AfterDeletion(v Version, parents []Version) []Hash {
+	for _, p := range parents {
+		if p.Kind == Deletion && p.Hash == v.Hash {
+			line := append([]Hash{HashOf(fmt.Append([]byte("\x00deleted by "), p.Dot))}, v.Ancestors...)
+			return line[:min(len(line), MaxAncestors)]
+		}
+	}
+	return v.Ancestors
 }
 
 // Base returns the newest ancestor that both versions name. There is none if they disagree on which

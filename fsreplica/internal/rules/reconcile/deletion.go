@@ -36,6 +36,7 @@ func Dismissal(owner Row, copied item.Content) (Update, bool) {
 		}
 		winner = shown.version()
 	}
+	winner.Mode = item.MeetModes(winner.Kind, winner.Mode, shown.Mode)
 	had := view.Had(winner.Content)
 	return Update{Version: winner, Replaces: func(v item.Version) bool { return had(v) || isLoser(v) }}, true
 }

@@ -129,15 +129,9 @@ func Observe(rows Rows, row Row, seen Seen, c Circumstances) (o Observation) {
 		o.Meaning, o.Update = Edited, unrelated(view, edit(view, Record{}, seen, now.Mode))
 	default:
 		o.Meaning, o.Update = Edited, edit(view, old, seen, now.Mode)
-		o.Update.Restates = now.Content == old.Content && restatable(view, old.Content)
+		o.Update.Restates = now.Content == old.Content
 	}
 	return o
-}
-
-// restatable reports whether a change of mode alone adds nothing else to the item. It would if it also
-// settled a conflict with a deletion.
-func restatable(view item.Item, content item.Content) bool {
-	return !view.Holds(content) || !view.Has(item.Deletion)
 }
 
 // closing returns the update for an entry that is found with a content that the group has too, if its
@@ -147,7 +141,7 @@ func closing(view item.Item, found Record) (Update, bool) {
 	met := item.MeetModes(v.Kind, v.Mode, found.Mode)
 	closes := live && v.Mode&^met != 0
 	v.Mode = met
-	return Update{Version: v, Replaces: func(old item.Version) bool { return old.Content == v.Content }, Restates: true}, closes
+	return restating(v), closes
 }
 
 // edit returns the update for an entry that was made from old.

@@ -123,7 +123,7 @@ func authorOf(view item.Item) item.Author {
 func (p *Planner) planCopies(row Row, layout Layout, stored bool) {
 	for _, c := range layout.Copies {
 		switch old := p.rows.Get(c.Path).Record; {
-		case !stored || old.Of != "" && old.Content == c.Version.Content && !(p.policy.Repair && old.Damaged):
+		case !stored || old.Of != "" && old.Content == c.Version.Content && (old.Mode == c.Version.Mode || old.Missing()) && !(p.policy.Repair && old.Damaged):
 		case old.Exists() && old.Of == "":
 			p.Block(row.Path, reason.CopyName.Reason())
 		default:

@@ -46,6 +46,9 @@ func Revivals(rows Rows, path item.Path, earlier []item.Version, wish Wish) (rev
 	for i, v := range earlier {
 		asked := len(wish.Version) >= 4 && strings.HasPrefix(v.Hash.String(), wish.Version)
 		if asked || wish.Version == "" && (deleted && i == 0 || v.Content != row.Record.Content) {
+			if row.Record.Kind == v.Kind { // to go back to an old text is no wish to open it to others
+				v.Mode &= item.MeetModes(v.Kind, v.Mode, row.Record.Mode) | 0o700
+			}
 			return []Side{{path, v}}, nil
 		}
 	}
@@ -87,12 +90,7 @@ func deletedWith(rows Rows, path item.Path, dir item.Version) (revivals []Side) 
 // parent returns the content that the file on disk was made from, or zero.
 func parent(row Row) item.Hash {
 	v, _ := row.View().Find(row.Record.Content)
-	for _, hash := range v.Ancestors {
-		if hash != v.Hash {
-			return hash
-		}
-	}
-	return item.Hash{}
+	return parentOf(v.Hash, v.Ancestors)
 }
 
 // Undoes reports whether no other member's history could give a better answer than these Revivals.

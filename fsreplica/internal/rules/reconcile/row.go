@@ -38,7 +38,7 @@ const (
 	ByFolder         // an ignore file
 	ByConfig
 	AsLog    // it is part of the database beside it
-	AsLitter // by its name, unless it was synced before
+	AsLitter // by its name, unless a member has synced it
 )
 
 // Row is all that is known of one path.
@@ -157,17 +157,29 @@ func Occupied(rows Rows, dir item.Path) bool {
 	return false
 }
 
-// Vacated reports whether a directory has been deleted, or every file in it.
-func Vacated(rows Rows, dir item.Path) bool {
-	if !rows.Get(dir).View().HasDir() {
-		return true
-	}
+// RecordedBelow reports whether anything below dir is thought to be on disk.
+func RecordedBelow(rows Rows, dir item.Path) bool {
 	for row := range rows.Under(dir) {
-		if view := row.View(); view.Lives() && !view.Has(item.Directory) {
-			return false
+		if row.Record.Present() {
+			return true
 		}
 	}
-	return true
+	return false
+}
+
+// Vacated reports whether a directory has been deleted, or most of the files that this disk has in it.
+func Vacated(rows Rows, dir item.Path) bool {
+	going := 0
+	for row := range rows.Under(dir) {
+		switch {
+		case !row.Record.Present() || row.Record.Weight() == 0:
+		case row.View().Lives():
+			going--
+		default:
+			going++
+		}
+	}
+	return going > 0 || !rows.Get(dir).View().HasDir()
 }
 
 // Lives reports whether anything lives at or below path, on this disk or not.

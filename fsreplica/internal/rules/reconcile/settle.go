@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"slices"
+	"time"
 
 	"episync/fsreplica/internal/rules/item"
 	"episync/vv"
@@ -33,23 +34,48 @@ func Settlement(it item.Item, outdated bool) (Update, bool) {
 // givesWay reports whether v adds nothing to other but a mode.
 func givesWay(v, other item.Version) bool {
 	switch {
-	case v.Kind == item.File && v.Size == 0 && len(v.Ancestors) == 0:
+	case v.Kind == item.File && v.Size == 0 && parentOf(v.Hash, v.Ancestors) == item.Hash{}:
 		return other.Kind == item.File && other.Size > 0 // an editor has made it, for want of the real one
 	case !v.Restates():
 		return false
 	case other.Kind == item.Deletion:
-		// The deletion may be half of a rename, which must not undo the hiding of a file unseen.
-		return other.Was == v.Kind && other.Mode&^v.Mode&0o044 == 0 && follows(other, v)
+		return other.Was == v.Kind && follows(other, v)
 	}
 	return other.Kind == v.Kind && other.Hash != v.Hash && follows(other, v)
 }
 
-// follows reports whether later was made from the content of v, and not from one that v's author has
-// gone back from.
+// follows reports whether later was made from the very version that v restates. An equal content with
+// another parent is not that: someone has gone back to it, or has restored it.
 func follows(later, v item.Version) bool {
 	line := slices.Concat([]item.Hash{later.Hash}, later.Ancestors)
 	i := slices.Index(line, v.Hash)
-	return i >= 0 && !slices.ContainsFunc(line[:i], v.Names)
+	return i >= 0 && parentOf(v.Hash, line[i:]) == parentOf(v.Hash, v.Ancestors) && !slices.ContainsFunc(line[:i], v.Names)
+}
+
+// parentOf returns the first of a content's ancestors that differs from it, or zero.
+func parentOf(hash item.Hash, ancestors []item.Hash) item.Hash {
+	if i := slices.IndexFunc(ancestors, func(h item.Hash) bool { return h != hash }); i >= 0 {
+		return ancestors[i]
+	}
+	return item.Hash{}
+}
+
+// KeptPrivate returns the update for an entry that another member has renamed, while this one was closing
+// it to others. from is its row at the old name. The new name gets closed in the same way.
+func KeptPrivate(from, to Row) (Update, bool) {
+	known, renamed := from.View().Find(item.Content{Kind: item.Deletion, Hash: from.Record.Hash})
+	v, live := to.View().Find(from.Record.Content)
+	closed := known.Mode &^ from.Record.Mode & 0o077
+	// A directory has no content to know it by, but its new name is as old as the deletion of its old one.
+	same := v.Kind != item.Directory || v.Author == known.Author && time.Duration(v.Stamp-known.Cert.Deleted).Abs() < time.Minute
+	needed := renamed && live && same && v.Mode&closed != 0
+	v.Mode &^= closed
+	return restating(v), needed
+}
+
+// restating returns the update that says a live version again, in the place of its equals.
+func restating(v item.Version) Update {
+	return Update{Version: v, Replaces: func(old item.Version) bool { return old.Content == v.Content }, Restates: true}
 }
 
 // settled returns an item as it is after its settlements.

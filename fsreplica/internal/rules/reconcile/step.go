@@ -64,6 +64,13 @@ func (s Step) Displaces() bool {
 	return s.Old.Present() && !s.Old.Kind.IsDir() && s.Action() != SetMode
 }
 
+// ModeFrom returns the mode that a file is to have on this disk, given the one that it has. An ACL can make
+// that differ from the mode that travels, so only the bits that have changed are carried over.
+func (s Step) ModeFrom(shown uint16) uint16 {
+	changed := s.Old.Mode ^ s.New.Mode
+	return shown&^changed | s.New.Mode&changed
+}
+
 // Counts reports whether the step is counted in a summary. Directories and conflict copies are not, nor
 // is the record of a file that has gone already.
 func (s Step) Counts() bool {

@@ -164,8 +164,8 @@ func (l Limits) choose(entries []catalog.Past, pinned map[item.Hash]bool) (expir
 }
 
 // byWorth orders the indexes of displaced entries, which come newest first, so that no busy path can push
-// out the others: every path's last version comes before any path's second last. A path whose versions
-// take half of the room waits a round.
+// out the others: every path's last version comes before any path's second last. A path that takes
+// half of the room waits a round, unless that is one deleted file.
 func (l Limits) byWorth(entries []catalog.Past, displaced []int) []int {
 	units := map[item.Path]bool{}
 	for _, i := range displaced {
@@ -189,7 +189,7 @@ func (l Limits) byWorth(entries []catalog.Past, displaced []int) []int {
 		}
 	}
 	for _, i := range displaced {
-		if path := owner(entries[i]); versions[path] > 1 && bytes[path] > int64(l.MaxSize)/2 {
+		if path := owner(entries[i]); (versions[path] > 1 || entries[i].Cause == catalog.Replaced) && bytes[path] > int64(l.MaxSize)/2 {
 			rounds[i]++
 		}
 	}

@@ -53,6 +53,11 @@ func (a Author) Draft(v item.Version) item.Version {
 // Make issues an update that a rule has decided on, of a row that is being edited in tx.
 func (a Author) Make(tx *catalog.Tx, row *reconcile.Row, u reconcile.Update) {
 	v := u.Version
+	if v.Author != "" && u.Restates && v.Kind.IsHashed() {
+		v.Dot = a.next(tx) // it keeps its lineage, so that what was made from the first is known to follow it too
+		row.Item, row.Aux = row.View().Update(v.Restated(), u.Replaces), item.Item{}
+		return
+	}
 	if v.Author == "" {
 		v = a.Draft(v)
 	}
@@ -78,6 +83,7 @@ func (a Author) issue(tx *catalog.Tx, row *reconcile.Row, v item.Version, replac
 			parents[0], parents[i] = parents[i], parents[0]
 		}
 		v.Ancestors = item.Lineage(append([]item.Version{{Ancestors: v.Ancestors}}, parents...), tx.Meta().IsPublished)
+		v.Ancestors = item.AfterDeletion(v, parents)
 		if restates {
 			v = v.Restated()
 		}
