@@ -195,7 +195,7 @@ func (r *run) applyUnit(j *unitJob) (done bool, why reason.Reason, err error) {
 
 // lookAtUnit looks at where a job's entries are, and waits a moment for a program that is doing the same.
 func (r *run) lookAtUnit(j *unitJob, last unit.Manifest, identity item.Hash) (sight tree.UnitSight, err error) {
-	look := tree.UnitLook{Top: j.at, Name: j.Owner.Name(), Last: last, Identity: identity}
+	look := tree.UnitLook{Top: j.at, Name: j.Owner.Name(), Last: last, Identity: identity, Brisk: true}
 	if j.at == j.Path {
 		look.Rules = &j.rules
 	}

@@ -43,6 +43,7 @@ type finding struct {
 	sight   tree.Sight
 	unit    *tree.UnitSight
 	rules   *tree.Rules       // around a unit
+	touched targets           // in a unit, what the watcher has reported; nil if that may be anything
 	ignored reconcile.Ignorer // by whom; of a volume that is away, by whom it was until now
 	trouble reason.Reason
 	// These two are as in reconcile.Seen.

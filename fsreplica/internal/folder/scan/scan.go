@@ -79,6 +79,17 @@ type Result struct {
 // targets narrows a scan to some entries of a directory. Nil is everything.
 type targets map[string]targets
 
+// paths lists the targets, which lie in dir.
+func (t targets) paths(dir item.Path) (paths []item.Path) {
+	for name, below := range t {
+		if below == nil {
+			paths = append(paths, dir.Join(name))
+		}
+		paths = append(paths, below.paths(dir.Join(name))...)
+	}
+	return paths
+}
+
 // withDatabases adds to paths the databases whose logs they may be.
 func withDatabases(paths []item.Path) []item.Path {
 	paths = slices.Clip(paths)

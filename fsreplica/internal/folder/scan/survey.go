@@ -271,6 +271,9 @@ func (r *run) compareDirectory(j *job, row reconcile.Row, stat disk.Stat) {
 	} else if isUnit {
 		f := j.found(unreadUnit, row.Path)
 		f.sight.Stat, f.rules, f.shifted = stat, &j.rules, j.shifted || record.Volume
+		if watcher := r.scanner.Watcher; watcher != nil && !f.shifted && watcher.Watched(string(row.Path)) {
+			f.touched = j.only[row.Path.Name()]
+		}
 		return
 	}
 	child := &job{path: row.Path, rules: j.rules, waiting: j.waiting, troubled: !row.Trouble.None(), place: place}

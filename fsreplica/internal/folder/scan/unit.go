@@ -28,7 +28,7 @@ func (r *run) isUnit(j *job, row reconcile.Row) bool {
 
 // readUnit looks at a unit. One that keeps changing is left for a later scan.
 func (r *run) readUnit(f *finding) {
-	look := tree.UnitLook{Top: f.path, Rules: f.rules}
+	look := tree.UnitLook{Top: f.path, Rules: f.rules, Brisk: f.touched != nil, Touched: item.ScopeOf(f.touched.paths(item.Root))}
 	if r.scanner.Watcher != nil {
 		look.Watch = r.scanner.Watcher.Add
 	}

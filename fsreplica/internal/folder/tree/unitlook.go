@@ -24,6 +24,10 @@ type UnitLook struct {
 	Identity item.Hash
 	Rules    *Rules           // those outside the unit; nil ignores nothing
 	Watch    func(dir string) // is told of each directory before it is listed; may be nil
+	// Brisk takes a repository's known objects as they were, if they still have their names. Git never
+	// rewrites one, and only moves its time. Those in Touched are looked at all the same.
+	Brisk   bool
+	Touched item.Scope // from the unit's top
 }
 
 // UnitSight is a unit as it was at one moment.
@@ -65,7 +69,7 @@ func (t *Tree) LookAtUnit(ctx context.Context, look UnitLook) (sight UnitSight, 
 		m[0].Lacks = look.Last.Find(item.Root).Lacks
 	}
 	if err == nil && moved {
-		again := unitWalk{tree: t, look: UnitLook{Top: look.Top, Last: m, Rules: look.Rules}, trusting: true}
+		again := unitWalk{tree: t, look: UnitLook{Top: look.Top, Name: look.Name, Last: m, Rules: look.Rules, Brisk: true}, trusting: true}
 		if err = again.run(ctx); Missing(err) || err == nil && (len(again.unread) > 0 || len(again.entries) != len(m)) {
 			err = reason.Changing
 		}

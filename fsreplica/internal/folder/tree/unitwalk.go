@@ -24,6 +24,7 @@ type unitWalk struct {
 	look UnitLook
 	// trusting takes the word of a racy record too.
 	trusting bool
+	last     unit.Layout
 
 	top disk.Stat
 
@@ -50,6 +51,7 @@ func (w *unitWalk) run(ctx context.Context) error {
 		return err
 	}
 	w.entries, w.unread = make(unit.Manifest, 0, len(w.look.Last)+16), map[item.Path]bool{}
+	w.last = unit.LayoutOf(w.look.Name, w.look.Last)
 	w.next = []unitDir{{item.Root, w.look.Rules}}
 	w.add([]unit.Entry{w.entry(nil, item.Root, w.top)})
 	for len(w.next) > 0 {
@@ -91,9 +93,17 @@ func (w *unitWalk) list(top *disk.Dir, d unitDir) error {
 	entries := make([]unit.Entry, 0, len(names))
 	var dirs []unitDir
 	var ignored, unlisted []item.Path
+	byName := w.look.Brisk && w.last.Role(d.path) == unit.Object
 	for _, name := range names {
+		path := d.path.Join(name)
+		if byName && !w.look.Touched.Covers(path) {
+			if last := w.look.Last.Find(path); last.Record.Kind == item.File && !last.Record.Racy && !last.Stays {
+				entries = append(entries, last)
+				continue
+			}
+		}
 		stat, err := dir.Stat(name)
-		path, inFolder, isDir := d.path.Join(name), full.Join(name), stat.Kind == disk.Directory
+		inFolder, isDir := full.Join(name), stat.Kind == disk.Directory
 		switch {
 		case err != nil:
 			return err

@@ -31,6 +31,12 @@ func Settlement(it item.Item, outdated bool) (Update, bool) {
 	return Update{}, false
 }
 
+// MaySettle reports whether an install may have a Settlement to issue, even if the disk needs nothing.
+func (r Row) MaySettle() bool {
+	_, due := Settlement(r.Item, true)
+	return due
+}
+
 // givesWay reports whether v adds nothing to other but a mode.
 func givesWay(v, other item.Version) bool {
 	switch {

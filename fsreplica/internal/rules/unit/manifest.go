@@ -9,7 +9,6 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"slices"
 	"sort"
 
 	"episync/fsreplica/internal/rules/item"
@@ -52,7 +51,8 @@ type Manifest []Entry
 
 // Sort puts the entries of a new manifest in order.
 func (m Manifest) Sort() {
-	slices.SortFunc(m, func(a, b Entry) int { return cmp.Compare(a.Path, b.Path) })
+	// An entry is too large to be copied at every comparison.
+	sort.Slice(m, func(i, j int) bool { return m[i].Path < m[j].Path })
 }
 
 // Find returns the entry at path, which is blank if there is none.

@@ -84,7 +84,7 @@ func (tx *Tx) wake(old, row reconcile.Row) {
 	if row.Path.IsRoster() {
 		return
 	}
-	if (!old.View().SameVersions(row.View()) || old.Record.Missing() != row.Record.Missing()) && row.NeedsPlan() {
+	if (!old.View().SameVersions(row.View()) || old.Record.Missing() != row.Record.Missing()) && (row.NeedsPlan() || row.MaySettle()) {
 		tx.Pend(row.Path, reason.Reason{})
 	}
 	if old.IsUnit() && !row.IsUnit() {
