@@ -1,6 +1,8 @@
 package released
 
 import (
+	"errors"
+	"os"
 	"strings"
 	"testing"
 
@@ -117,4 +119,28 @@ func TestOldAndNewServeOneGroup(t *testing.T) {
 	}
 	dan := rig.New(t, "dan")
 	dan.Exits(4, dan.JoinArgs(used)...).Says("invitation")
+}
+
+func TestOldAndNewAgreeOnWhatNeedsNoPerson(t *testing.T) {
+	mixed(t, func(t *testing.T, host, guest *rig.Replica) {
+		configure(fill(host, files{"edited": "old", "modes": "same"}).Init()).Serve("--passive")
+		configure(guest.Join(host.Invite()))
+		newer, older := host, guest
+		if guest.Name == "new" {
+			newer, older = guest, host
+		}
+		rig.Check(t, errors.Join(os.Chmod(newer.Path("edited"), 0o600), os.Chmod(newer.Path("modes"), 0o600), os.Chmod(older.Path("modes"), 0o664)))
+		fill(newer, files{"today": "written"})
+		fill(older, files{"edited": "new", "today": "", ".~lock.edited#": "lock"})
+		if result := guest.Sync(); result.Conflicts != 0 {
+			t.Fatalf("want no conflict: %+v", result)
+		}
+		rig.Same(host, guest)
+		wantFiles(older, files{"edited": "new", "today": "written"})
+		for _, name := range []string{"edited", "modes"} {
+			if info, err := os.Stat(older.Path(name)); err != nil || info.Mode().Perm() != 0o600 {
+				t.Errorf("%s is open to others on the older member: %v", name, err)
+			}
+		}
+	})
 }
