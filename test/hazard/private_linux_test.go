@@ -216,3 +216,38 @@ func TestAModeBringsNothingBackAndTakesNothingAway(t *testing.T) {
 		r.Want("restored", "2")
 	}
 }
+
+func TestAnOpeningOutlastsARename(t *testing.T) {
+	begin(t)
+	a, b := pair(t, files{"f": "1", "d/g": "2"})
+	for _, modes := range [][2]fs.FileMode{{0o600, 0o700}, {0o644, 0o755}} {
+		b.Sync()
+		chmod(a, "f", modes[0])
+		chmod(a, "d", modes[1])
+		a.Status()
+	}
+	a.Rename("f", "new")
+	a.Rename("d", "e")
+	a.Sync()
+	wantModes(b, map[string]fs.FileMode{"new": 0o644, "e": 0o755})
+}
+
+func TestMergeAfterAFileCameBack(t *testing.T) {
+	begin(t)
+	a, b := pair(t, nil)
+	for _, r := range []*rig.Replica{a, b} {
+		r.Configure(`merge = ["*.md"]`)
+	}
+	for _, text := range []string{"1\n2\n3\n4\n5\n", "1\n2\nsecret\n3\n4\n5\n"} {
+		a.Write("n.md", text)
+		a.Sync()
+	}
+	for _, names := range [][2]string{{"n.md", "away"}, {"away", "n.md"}} {
+		a.Rename(names[0], names[1])
+		a.Status()
+	}
+	a.Write("n.md", "one\n2\nsecret\n3\n4\n5\n")
+	b.Write("n.md", "1\n2\n3\n4\nfive\n")
+	a.Sync()
+	b.Want("n.md", "one\n2\n3\n4\nfive\n")
+}

@@ -63,3 +63,13 @@ func TestLitterGoesWithItsUnit(t *testing.T) {
 	a.WantGone(project)
 	b.WantGone(project)
 }
+
+func TestServeGivesObjectsThatWereLinkedTo(t *testing.T) {
+	begin(t)
+	a, b := rig.New(t, "a"), rig.New(t, "b")
+	connect(a, b)
+	withRepo(a)
+	b.Sync()
+	repo(a).Git("clone", "--quiet", ".", filepath.Join(rig.TempDir(t), "clone"))
+	repo(unannounced(rig.New(t, "c").Join(a.Invite()))).Want("first")
+}

@@ -20,6 +20,8 @@ const maxHolders = 8
 type Holder struct {
 	Path   item.Path
 	Record reconcile.Record
+	// Object is set for one of git's, whose times move when it is linked to or needed again.
+	Object bool
 }
 
 // Holders lists the files that may be read for a content: at the item's path, among its conflict
@@ -27,7 +29,7 @@ type Holder struct {
 func Holders(tx *catalog.Tx, path item.Path, hash item.Hash, size int64) (holders []Holder) {
 	add := func(row reconcile.Row) {
 		if r := row.Record; r.Present() && r.Content == (item.Content{Kind: item.File, Hash: hash}) && !r.Damaged && row.Ignored == reconcile.ByNobody {
-			holders = append(holders, Holder{row.Path, r})
+			holders = append(holders, Holder{Path: row.Path, Record: r})
 		}
 	}
 	row := tx.Get(path)
@@ -53,7 +55,7 @@ func IgnoredHolders(tx *catalog.Tx, path item.Path, hash item.Hash) (holders []H
 	}
 	for _, name := range append([]string{path.Name()}, own.Copies...) {
 		if row := tx.Get(path.Sibling(name)); row.Record.Content == (item.Content{Kind: item.File, Hash: hash}) {
-			holders = append(holders, Holder{row.Path, row.Record})
+			holders = append(holders, Holder{Path: row.Path, Record: row.Record})
 		}
 	}
 	return holders
@@ -77,7 +79,7 @@ func (t *Tree) OpenHolder(cursor *Cursor, holders []Holder) (*File, error) {
 		if err != nil {
 			continue
 		}
-		if recorded.Log.Frames > 0 && file.Stat.Size == recorded.Size || t.Unchanged(h.Record, file.Stat) {
+		if (recorded.Log.Frames > 0 || h.Object) && file.Stat.Size == recorded.Size || t.Unchanged(h.Record, file.Stat) {
 			return file, nil
 		}
 		file.Close()

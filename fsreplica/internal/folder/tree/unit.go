@@ -2,6 +2,7 @@ package tree
 
 import (
 	"slices"
+	"strings"
 	"sync"
 
 	"episync/fsreplica/internal/rules/item"
@@ -95,10 +96,14 @@ func (t *Tree) EntryHolders(tx *catalog.Tx, path item.Path, hash item.Hash) (hol
 	}
 	for _, row := range UnitsOf(tx, top) {
 		if e := t.Manifest(tx, row).Find(path[len(top)+1:]); servesAs(e, hash) {
-			holders = append(holders, Holder{unit.Within(row.Path, e.Path), e.Record})
+			holders = append(holders, holderIn(row, e))
 		}
 	}
 	return holders
+}
+
+func holderIn(row reconcile.Row, e unit.Entry) Holder {
+	return Holder{unit.Within(row.Path, e.Path), e.Record, row.Record.Repository && strings.Contains("/"+string(e.Path), "/objects/")}
 }
 
 func servesAs(e unit.Entry, hash item.Hash) bool {
@@ -110,7 +115,7 @@ func (t *Tree) FindInUnits(tx *catalog.Tx, path item.Path, holders map[item.Hash
 	for _, row := range UnitsOf(tx, path) {
 		for _, e := range t.Manifest(tx, row) {
 			if found, wanted := holders[e.Record.Hash]; wanted && len(found) < 2 && servesAs(e, e.Record.Hash) {
-				holders[e.Record.Hash] = append(found, Holder{unit.Within(row.Path, e.Path), e.Record})
+				holders[e.Record.Hash] = append(found, holderIn(row, e))
 			}
 		}
 	}

@@ -138,11 +138,11 @@ func At(entry item.Path, err error) error {
 	return why.Code.Because("%s: %s", entry, why)
 }
 
-// readEntry returns the bytes that an entry's record describes.
+// readEntry returns the bytes that an entry's record describes. It goes by their hash, and not by the times.
 func (t *Tree) readEntry(top item.Path, e unit.Entry) ([]byte, error) {
 	cursor := t.Cursor()
 	defer cursor.Close()
-	file, err := t.OpenHolder(cursor, []Holder{{unit.Within(top, e.Path), e.Record}})
+	file, err := t.OpenHolder(cursor, []Holder{{Path: unit.Within(top, e.Path), Record: e.Record, Object: true}})
 	if err != nil {
 		return nil, reason.Changing
 	}

@@ -60,11 +60,12 @@ func Lineage(parents []Version, published func(vv.Dot) bool) []Hash {
 
 // AfterDeletion returns the ancestors of v, which replaces parents. If it brings back what one of them
 // deleted, a hash that no content has stands for that deletion: what is done to v afterwards must not pass
-// for something that was done to the file before.
+// for something that was done to the file before. The content itself comes next, as the base of any merge.
 func AfterDeletion(v Version, parents []Version) []Hash {
 	for _, p := range parents {
 		if p.Kind == Deletion && p.Hash == v.Hash {
-			line := append([]Hash{HashOf(fmt.Append([]byte("\x00deleted by "), p.Dot))}, v.Ancestors...)
+			older := slices.DeleteFunc(slices.Clone(v.Ancestors), func(h Hash) bool { return h == v.Hash })
+			line := append([]Hash{HashOf(fmt.Append([]byte("\x00brought back by "), v.Dot)), v.Hash}, older...)
 			return line[:min(len(line), MaxAncestors)]
 		}
 	}

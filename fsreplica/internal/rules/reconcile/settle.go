@@ -22,9 +22,7 @@ func Settlement(it item.Item, outdated bool) (Update, bool) {
 			dots := []vv.Dot{lesser.Dot, kept.Dot}
 			u := Update{Version: kept, Replaces: func(v item.Version) bool { return slices.Contains(dots, v.Dot) }}
 			u.Restates = !equal || lesser.Restates() && kept.Restates()
-			if kept.Kind != item.Deletion {
-				u.Version.Mode = item.MeetModes(kept.Kind, lesser.Mode, kept.Mode)
-			}
+			u.Version.Mode = item.MeetModes(lesser.Kind, lesser.Mode, kept.Mode)
 			return u, true
 		}
 	}
@@ -66,17 +64,24 @@ func parentOf(hash item.Hash, ancestors []item.Hash) item.Hash {
 	return item.Hash{}
 }
 
-// KeptPrivate returns the update for an entry that another member has renamed, while this one was closing
-// it to others. from is its row at the old name. The new name gets closed in the same way.
+// KeptPrivate returns the update for an entry that one member has renamed, while another was closing it to
+// others. from is its row at the old name. The new name gets closed in the same way.
 func KeptPrivate(from, to Row) (Update, bool) {
-	known, renamed := from.View().Find(item.Content{Kind: item.Deletion, Hash: from.Record.Hash})
+	deletion, renamed := from.View().Find(item.Content{Kind: item.Deletion, Hash: from.Record.Hash})
 	v, live := to.View().Find(from.Record.Content)
-	closed := known.Mode &^ from.Record.Mode & 0o077
-	// A directory has no content to know it by, but its new name is as old as the deletion of its old one.
-	same := v.Kind != item.Directory || v.Author == known.Author && time.Duration(v.Stamp-known.Cert.Deleted).Abs() < time.Minute
-	needed := renamed && live && same && v.Mode&closed != 0
+	var closed uint16
+	if dir, outlives := from.View().Find(item.Content{Kind: item.Directory}); v.Kind != item.Directory {
+		// Only a settlement stamps a deletion later than it was made, and it has given it the met mode.
+		if deletion.Stamp > deletion.Cert.Deleted {
+			closed = ^deletion.Mode
+		}
+	} else if outlives && v.Author == deletion.Author && time.Duration(v.Stamp-deletion.Cert.Deleted).Abs() < time.Minute {
+		// A directory has no content to know it by, but its new name is as old as the deletion of its old one.
+		closed = deletion.Mode &^ dir.Mode
+	}
+	closed &= v.Mode & 0o077
 	v.Mode &^= closed
-	return restating(v), needed
+	return restating(v), renamed && live && closed != 0
 }
 
 // restating returns the update that says a live version again, in the place of its equals.

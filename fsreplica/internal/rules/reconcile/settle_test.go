@@ -28,7 +28,7 @@ func TestSettlement(t *testing.T) {
 		"and an unrelated file":        {a: chmod(0o600), b: made("new", 0o644), want: none},
 		"after a revert":               {a: chmod(0o600, "mid"), b: made("new", 0o644, "mid", "old"), want: none},
 		"a resolution and an edit":     {a: made("old", 0o644, "old", "other"), b: edit, want: none},
-		"a chmod and a deletion":       {a: chmod(0o755), b: made("old", 0o644).Deletion(), want: made("old", 0o644).Deletion()},
+		"a chmod and a deletion":       {a: chmod(0o755), b: made("old", 0o644).Deletion(), want: made("old", 0o755).Deletion()},
 		"one of a file that came back": {a: chmod(0o600, "a deletion"), b: made("old", 0o644).Deletion(), want: none},
 		"a chmod of a new empty file":  {a: made("", 0o600).Restated(), b: edit, want: made("new", 0o600)},
 		"a new empty file":             {a: made("", 0o644), b: edit, want: made("new", 0o644)},

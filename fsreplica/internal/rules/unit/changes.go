@@ -30,7 +30,9 @@ func (l Layout) Target(have, want Manifest, now time.Time) Manifest {
 	}
 	kept := map[item.Path]Entry{}
 	for ours, theirs := range have.Beside(want) {
-		if theirs.Record.Exists() || !l.outlasts(ours, now) {
+		// Of two files of another program the later stays, since neither has made a version.
+		later := ours.Record.Kind == theirs.Record.Kind && ours.Record.Content != theirs.Record.Content && ours.MTime > theirs.MTime
+		if theirs.Record.Exists() && !(later && l.Role(ours.Path) == Guest) || !l.outlasts(ours, now) {
 			continue
 		}
 		unlisted, above := []Entry{ours}, ours.Path.Dir()
@@ -44,7 +46,8 @@ func (l Layout) Target(have, want Manifest, now time.Time) Manifest {
 			}
 		}
 	}
-	target := Manifest(slices.AppendSeq(slices.Clone(want), maps.Values(kept)))
+	target := slices.DeleteFunc(slices.Clone(want), func(e Entry) bool { return kept[e.Path].Record.Exists() })
+	target = slices.AppendSeq(target, maps.Values(kept))
 	target.Sort()
 	return target
 }

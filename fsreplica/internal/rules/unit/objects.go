@@ -26,7 +26,7 @@ func parseID(text string) (objectID, bool) {
 // It says no where objects may rightly be elsewhere: in a shared store, or with a remote.
 func lacksObjects(m Manifest, gitDir item.Path, ids []objectID, read func(Entry) ([]byte, error)) (bool, error) {
 	objects := gitDir.Join("objects")
-	if !m.isRepository(gitDir) || m.Find(objects.Join("info/alternates")).Record.Exists() {
+	if !m.isRepository(gitDir) || m.Find(objects.Join("info/alternates")).Record.Exists() || m.Find(objects.Join("pack")).Record.Kind == item.Link {
 		return false, nil
 	}
 	packed := map[objectID]bool{}
