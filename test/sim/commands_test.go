@@ -265,6 +265,14 @@ func (w *world) restore(m *machine, p string, peer *machine, f fault) {
 	if d := w.disk(m); d[p].kind == file || d[p].kind == symlink {
 		w.displaced(m, p, d[p], entry{kind: file})
 		delete(m.doomed, d[p].at(p))
+		// A conflict copy of the very content that is replaced goes with it.
+		for other, e := range d {
+			if slices.Contains(owners(other)[1:], p) && e.at(p) == d[p].at(p) {
+				for _, l := range e.lines(other) {
+					w.lines[l] = false
+				}
+			}
+		}
 	}
 	m.undelete(p)
 	for _, v := range w.versions {

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/zeebo/blake3"
-
 	"episync/vv"
 )
 
@@ -68,8 +66,6 @@ func (o *oracle) release(match func(fact) bool) {
 	}
 }
 
-var emptyHash = blake3.Sum256(nil)
-
 // observe reads the catalogs that a move may have changed, and checks the promises.
 func (w *world) observe(machines ...*machine) {
 	var merged []string
@@ -90,16 +86,6 @@ func (w *world) observe(machines ...*machine) {
 			for _, e := range w.disk(m) {
 				w.texts[e.at("").hash] = e
 			}
-		}
-	}
-	// An empty file may give way to a content that was made apart from it, which is then written again.
-	isEmpty := func(f fact) bool { return f.kind == file && f.hash == emptyHash }
-	hadEmpty := func(path string) bool {
-		return excused[fact{path, file, emptyHash}] || slices.ContainsFunc(w.versions, func(v version) bool { return v.path == path && isEmpty(v.fact) })
-	}
-	for _, v := range w.versions {
-		if v.kind == file && hadEmpty(v.path) && slices.ContainsFunc(machines, func(m *machine) bool { return slices.Contains(m.live, v) }) {
-			excused[v.fact] = excused[v.fact] || !isEmpty(v.fact)
 		}
 	}
 	isMerged := func(f fact) bool { return f.kind == file && slices.Contains(merged, f.path) }
@@ -125,11 +111,6 @@ func (w *world) observe(machines ...*machine) {
 	}
 	// What a merge keeps of its inputs is checked line by line, after healing.
 	w.release(isMerged)
-	for _, m := range machines {
-		for _, v := range m.live {
-			w.release(func(f fact) bool { return isEmpty(f) && f.path == v.path && v.kind == file && !isEmpty(v.fact) })
-		}
-	}
 	for _, m := range machines {
 		// A user who raced the sync may have replaced a version that it had only just brought.
 		w.release(func(f fact) bool { return m.raced && m.displaced[f] })

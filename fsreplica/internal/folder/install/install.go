@@ -243,31 +243,6 @@ func (r *run) survey(first bool) (work []pass, err error) {
 	return work, err
 }
 
-// settlement leaves alone what was fetched ahead of the rest, which an update would publish.
-func (r *run) settlement(row reconcile.Row) (reconcile.Update, bool) {
-	if len(row.Item.Versions) < 2 || !row.Aux.Absent() {
-		return reconcile.Update{}, false
-	}
-	return reconcile.Settlement(row.Item, r.tree.Roster().Outdated() != nil)
-}
-
-// settle issues the settlements, before any of those paths is shown as a conflict.
-func (r *run) settle() error {
-	return r.in.Turn(r.ctx, func() error {
-		author := r.in.Author()
-		return r.tree.Catalog.Update(func(tx *catalog.Tx) error {
-			for _, path := range r.unsettled {
-				tx.Edit(path, func(row *reconcile.Row) {
-					for update, due := r.settlement(*row); due; update, due = r.settlement(*row) {
-						author.Make(tx, row, update)
-					}
-				})
-			}
-			return nil
-		})
-	})
-}
-
 func mayRemove(row reconcile.Row) bool {
 	view := row.View()
 	return len(row.Copies) > 0 || row.Record.Exists() && (!view.Lives() || row.Record.Kind == item.Directory && !view.HasDir())
