@@ -281,6 +281,9 @@ func (w *world) restore(m *machine, p string, peer *machine, f fault) {
 		}
 	}
 	history, _ := m.replica.History(w.ctx, p)
+	w.serve(peer)
+	theirs, _ := peer.replica.History(w.ctx, p)
+	history = append(history, theirs...)
 	w.tally("restores")(w.run(m, peer, f, func(ctx context.Context) error {
 		_, err := m.replica.Restore(ctx, fsreplica.RestoreOptions{Paths: []string{p}, DeletedSince: 20 * time.Hour})
 		return err

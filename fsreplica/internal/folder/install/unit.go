@@ -52,7 +52,13 @@ func (r *run) installUnits() error {
 	}
 	for _, owner := range r.units {
 		var steps []reconcile.Step
-		if err := r.tree.Catalog.View(func(tx *catalog.Tx) error { steps = r.unitSteps(tx, owner); return nil }); err != nil {
+		err := r.tree.Catalog.View(func(tx *catalog.Tx) error {
+			if r.copiesInPlace(tx.Get(owner), tx) {
+				steps = r.unitSteps(tx, owner)
+			}
+			return nil
+		})
+		if err != nil {
 			return err
 		}
 		slices.SortStableFunc(steps, func(a, b reconcile.Step) int { return order(a) - order(b) })
@@ -61,6 +67,22 @@ func (r *run) installUnits() error {
 		}
 	}
 	return nil
+}
+
+// copiesInPlace reports whether the recorded conflict copies of a unit are on disk, and has any other
+// scanned. One that has gone must be put back before the unit, which may be its only source, is replaced.
+func (r *run) copiesInPlace(owner reconcile.Row, rows reconcile.Rows) bool {
+	cursor := r.tree.Cursor()
+	defer cursor.Close()
+	for _, name := range owner.Copies {
+		copied := rows.Get(owner.Path.Sibling(name))
+		watched := copied.Record.Kind == item.Unit && copied.Record.Present() && copied.Ignored == reconcile.ByNobody
+		if stat, err := cursor.Stat(copied.Path); watched && err == nil && stat.Kind == disk.Absent {
+			r.result.Rescan = append(r.result.Rescan, copied.Path)
+			return false
+		}
+	}
+	return true
 }
 
 // installSteps installs the steps of one unit, until one is not done. A conflict copy that nobody has
