@@ -63,9 +63,10 @@ var inviteOp = define("invite", func(ctx context.Context, c call, req inviting) 
 	}
 	group := c.replica.Group
 	parsed, err := wire.ParseInvitation(made.Code)
-	made.ID = string(home.IDOf(parsed.Secret))
-	group.Attended.Store(home.IDOf(parsed.Secret), true)
-	defer group.Attended.Delete(home.IDOf(parsed.Secret))
+	id := home.IDOf(parsed.Secret)
+	made.ID = string(id)
+	group.Attended.Store(id, true)
+	defer group.Attended.Delete(id)
 	defer c.follow()()
 	if req.Code == "" {
 		c.tell(event.Event{Kind: event.Invited, Text: made.Code})

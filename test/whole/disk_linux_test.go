@@ -52,28 +52,9 @@ func (v *volume) unmount() {
 	rig.Eventually(v.t, "the disk to unmount", func() bool { return unix.Unmount(v.dir, 0) == nil })
 }
 
-func (v *volume) flush() {
-	if dir, err := os.Open(v.dir); err == nil {
-		unix.Syncfs(int(dir.Fd()))
-		dir.Close()
-	}
-}
+func (v *volume) flush() { rig.Flush(v.dir) }
 
-// cut stops all writes to an ext4 disk at once. What was not flushed is gone after a remount.
-func (v *volume) cut() {
-	const shutdown, noLogFlush = 0x8004587D, 2
-	dir, err := os.Open(v.dir)
-	rig.Check(v.t, err)
-	defer dir.Close()
-	// With nothing mounted here, the call would stop the machine's own disk.
-	var mounted, device unix.Stat_t
-	rig.Check(v.t, unix.Fstat(int(dir.Fd()), &mounted))
-	rig.Check(v.t, unix.Stat(v.device, &device))
-	if mounted.Dev != device.Rdev {
-		v.t.Fatalf("%s is not on %s, so its power is not cut", v.dir, v.device)
-	}
-	rig.Check(v.t, unix.IoctlSetPointerInt(int(dir.Fd()), shutdown, noLogFlush))
-}
+func (v *volume) cut() { rig.CutPower(v.t, v.dir, v.device) }
 
 // rot flips a bit of a text on the disk, so that no time of its file moves.
 func (v *volume) rot(text string) {
